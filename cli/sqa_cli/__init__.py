@@ -1,0 +1,1 @@
+"""The sqa command and its reports."""

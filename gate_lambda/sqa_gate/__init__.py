@@ -1,0 +1,1 @@
+"""The gate: verify a proof, claim the epoch, apply that plan."""

@@ -1,0 +1,1 @@
+"""Read, inspect and translate Terraform plans."""

@@ -1,0 +1,1 @@
+"""The SQA protocol. Pure: no I/O and no clock."""

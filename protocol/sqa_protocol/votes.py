@@ -1,0 +1,83 @@
+"""Vote records, and the proof Γ that gathers them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sqa_protocol.evidence import Proposal
+from sqa_protocol.model import BasisPoints, Count, Digest, Model, Name, Signature, Timestamp, VersionOne
+
+MAX_FINDINGS = 100
+MAX_TEXT = 1000
+
+Text = Annotated[str, Field(max_length=MAX_TEXT)]
+Verdict = Literal["approve", "reject", "escalate", "failed"]
+
+
+class Finding(Model):
+    """A `hazard` rejects, a `missing` fact escalates, and the others only inform."""
+
+    rule: Text
+    severity: Literal["hazard", "missing", "warning", "waived"]
+    address: Text
+    attribute: Text = ""
+    before: Text = ""
+    after: Text = ""
+    consequence: Text
+    remedy: Text = ""
+
+
+class Opinion(Model):
+    """A validator's answer. Its confidence is raw in the sandbox and calibrated in a vote record."""
+
+    verdict: Verdict
+    confidence: BasisPoints
+    rationale: Text
+    findings: Annotated[list[Finding], Field(max_length=MAX_FINDINGS)] = []
+    findings_omitted: Count = 0
+
+
+class Subject(Model):
+    """What is voted on, where, when and under which rules."""
+
+    deployment: Name
+    workspace: Name
+    seq: Count
+    contract_digest: Digest
+    evidence_digest: Digest
+    trust_digest: Digest = Field(description="Covers the registry, pred_cfg and the workspace")
+    expires_at: Timestamp
+
+
+class VoteRecord(Model):
+    type: Literal["sqa.vote"] = "sqa.vote"
+    version: VersionOne = 1
+    subject: Subject
+    validator: Name
+    archetype: Name
+    opinion: Opinion
+
+
+class SignedVote(Model):
+    record: VoteRecord
+    signature: Signature
+
+
+class Proof(Model):
+    """The votes of a whole quorum. It proves an approval only once `verify` has accepted it."""
+
+    type: Literal["sqa.proof"] = "sqa.proof"
+    version: VersionOne = 1
+    subject: Subject
+    quorum: Annotated[list[Name], Field(max_length=32)]
+    votes: Annotated[list[VoteRecord], Field(max_length=32)]
+    signature: Signature
+
+
+class Approval(Model):
+    """The file that `sqa plan` writes beside a plan."""
+
+    type: Literal["sqa.approval"] = "sqa.approval"
+    version: VersionOne = 1
+    proposal: Proposal
+    proof: Proof

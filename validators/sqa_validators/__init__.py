@@ -1,0 +1,1 @@
+"""Validator hosts, their sandboxes and the built-in analysers."""

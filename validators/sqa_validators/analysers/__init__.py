@@ -1,0 +1,4 @@
+"""The built-in analysers: the `rules` family. They run in a sandbox, on the standard library alone.
+
+Each concern is a module or package with `examine(estate) -> Iterable[Finding]`.
+"""
