@@ -95,7 +95,7 @@ def _merge(state: list[dict[str, Any]], changes: list[dict[str, Any]]) -> Iterat
     for change in changes:
         recorded: dict[str, Any] = {}
         if not change.get("deposed"):
-            recorded = unchanged.pop(change.get("previous_address"), None) or unchanged.pop(
+            recorded = unchanged.pop(change.get("previous_address", ""), None) or unchanged.pop(
                 change["address"], {}
             )
         before, after = change.get("before"), change.get("after")
