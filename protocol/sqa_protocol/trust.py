@@ -55,6 +55,7 @@ class Workspace(Model):
     regions: list[str] = Field(min_length=1)
     state: StateLocation
     mutation_role: str
+    reader_role: str | None = Field(default=None, description="What hosts assume to read state and facts")
     providers: list[str] = Field(description="Full source addresses")
     callers: list[str] = Field(description="ARN patterns of who may propose")
     policy: Policy

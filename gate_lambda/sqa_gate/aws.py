@@ -1,0 +1,59 @@
+"""AWS clients with bounded waits, and AWS's errors as ours."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
+
+from sqa_protocol.errors import SqaError
+from sqa_protocol.trust import StateLocation
+
+Session = Any  # boto3.Session
+Client = Any
+
+MAX_STATE_BYTES = 256 * 2**20
+
+
+class AwsError(SqaError):
+    pass
+
+
+def client(session: Session, service: str, region: str | None = None, **config: Any) -> Client:
+    defaults = {"connect_timeout": 5, "retries": {"mode": "standard"}, "max_pool_connections": 32}
+    with calling(f"set up a client for {service}"):
+        return session.client(service, region_name=region, config=Config(**(defaults | config)))
+
+
+def error_code(error: ClientError) -> str:
+    return str(error.response.get("Error", {}).get("Code", ""))
+
+
+@contextmanager
+def calling(purpose: str) -> Iterator[None]:
+    try:
+        yield
+    except NoCredentialsError:
+        raise AwsError(f"Could not {purpose}: no AWS credentials were found.", "Sign in to AWS.") from None
+    except (BotoCoreError, ClientError) as error:
+        raise AwsError(f"Could not {purpose}: {error}", "Check access to AWS, then try again.") from None
+
+
+def read_object(s3: Client, bucket: str, key: str, limit: int) -> bytes | None:
+    """None only when S3 says that there is no such key. Any other failure is an error."""
+    with calling(f"read s3://{bucket}/{key}"):
+        try:
+            response = s3.get_object(Bucket=bucket, Key=key)
+        except ClientError as error:
+            if error_code(error) == "NoSuchKey":
+                return None
+            raise
+        if response["ContentLength"] > limit:
+            response["Body"].close()
+            raise SqaError(f"s3://{bucket}/{key} is larger than {limit >> 20} MiB.", "Split the workspace.")
+        return bytes(response["Body"].read())
+
+
+def read_state_file(s3: Client, location: StateLocation) -> bytes | None:
+    return read_object(s3, location.bucket, location.key, MAX_STATE_BYTES)

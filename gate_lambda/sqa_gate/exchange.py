@@ -1,0 +1,78 @@
+"""The S3 bucket through which large things travel.
+
+Proposers write `bundles/` and `proposals/`, hosts write `votes/`, and the gate alone writes `records/`.
+Nothing read from it is trusted: it is named by its digest, or it is signed.
+"""
+
+from sqa_gate import aws
+from sqa_protocol.canonical import MAX_DOCUMENT_BYTES, sha256
+from sqa_protocol.errors import Refusal
+from sqa_protocol.evidence import Proposal
+
+_URL_LIFETIME_SECONDS = 900
+
+
+class Exchange:
+    def __init__(self, s3: aws.Client, bucket: str, workspace: str) -> None:
+        self._s3 = s3
+        self._bucket = bucket
+        self._workspace = workspace
+
+    def put_bundle(self, data: bytes) -> str:
+        return self._put_by_digest("bundles", data)
+
+    def bundle(self, digest: str) -> bytes:
+        return self._get_by_digest("bundles", digest, "bundle")
+
+    def bundle_url(self, digest: str) -> str:
+        """Lets the runner, whose own role can do nothing, fetch one bundle."""
+        where = {"Bucket": self._bucket, "Key": self._key("bundles", digest)}
+        return str(self._s3.generate_presigned_url("get_object", where, _URL_LIFETIME_SECONDS))
+
+    def put_proposal(self, proposal: Proposal) -> str:
+        return self._put_by_digest("proposals", proposal.to_bytes())
+
+    def proposal(self, digest: str) -> Proposal:
+        return Proposal.from_bytes(self._get_by_digest("proposals", digest, "proposal"))
+
+    def put_reply(self, proposal_digest: str, name: str, data: bytes) -> None:
+        self._put("votes", f"{proposal_digest}/{name}", data)
+
+    def reply_names(self, proposal_digest: str) -> list[str]:
+        prefix = self._key("votes", f"{proposal_digest}/")
+        with aws.calling(f"list s3://{self._bucket}/{prefix}"):
+            listing = self._s3.list_objects_v2(Bucket=self._bucket, Prefix=prefix)
+        return [entry["Key"].removeprefix(prefix) for entry in listing.get("Contents", ())]
+
+    def reply(self, proposal_digest: str, name: str) -> bytes | None:
+        return self._get("votes", f"{proposal_digest}/{name}")
+
+    def put_record(self, proof_digest: str, name: str, data: bytes) -> None:
+        self._put("records", f"{proof_digest}/{name}", data)
+
+    def record(self, proof_digest: str, name: str) -> bytes | None:
+        return self._get("records", f"{proof_digest}/{name}")
+
+    def _key(self, area: str, name: str) -> str:
+        return f"{area}/{self._workspace}/{name}"
+
+    def _get(self, area: str, name: str) -> bytes | None:
+        return aws.read_object(self._s3, self._bucket, self._key(area, name), MAX_DOCUMENT_BYTES)
+
+    def _put(self, area: str, name: str, data: bytes) -> None:
+        key = self._key(area, name)
+        with aws.calling(f"write s3://{self._bucket}/{key}"):
+            self._s3.put_object(Bucket=self._bucket, Key=key, Body=data)
+
+    def _put_by_digest(self, area: str, data: bytes) -> str:
+        digest = sha256(data)
+        self._put(area, digest, data)
+        return digest
+
+    def _get_by_digest(self, area: str, digest: str, what: str) -> bytes:
+        data = self._get(area, digest)
+        if data is None:
+            raise Refusal("upload_missing", f"The {what} was not uploaded.", "Run `sqa plan` again.")
+        if sha256(data) != digest:
+            raise Refusal("upload_altered", f"The {what} is not the one voted on.", "Run `sqa plan` again.")
+        return data
