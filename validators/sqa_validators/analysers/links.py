@@ -1,0 +1,174 @@
+"""Who names whom. Each index is built once, on first use, so that large plans stay linear."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from sqa_protocol.values import hidden_within
+from sqa_validators.analysers.identity import can_mean, identifiers, mentions, natural_key
+from sqa_validators.analysers.resource import Resource, Values, block_of
+
+_Key = TypeVar("_Key")
+
+# Attributes that only echo other resources. A plan shows their old value even as it changes those.
+_ECHOES = {
+    ("aws_security_group", "ingress"): ("aws_security_group_rule", "aws_vpc_security_group_ingress_rule"),
+    ("aws_security_group", "egress"): ("aws_security_group_rule", "aws_vpc_security_group_egress_rule"),
+    ("aws_route_table", "route"): ("aws_route",),
+    ("aws_iam_role", "managed_policy_arns"): ("aws_iam_role_policy_attachment", "aws_iam_policy_attachment"),
+    ("aws_instance", "ebs_block_device"): ("aws_volume_attachment",),
+    ("aws_autoscaling_group", "target_group_arns"): ("aws_autoscaling_attachment",),
+    ("aws_network_acl", "subnet_ids"): ("aws_network_acl_association",),
+}
+# Attributes that point back at a user, or at where the resource once came from.
+_NOT_USES = frozenset({
+    "id", "name", "replicas", "cluster_members", "member_clusters", "snapshot_identifier", "snapshot_id",
+    "source_snapshot_id", "source_ami_id", "source_instance_id", "main_route_table_id", "public_ip",
+    "default_route_table_id", "default_network_acl_id", "default_security_group_id", "association_id",
+    "final_snapshot_identifier", "restore_to_point_in_time", "private_ip", "private_dns", "public_dns",
+})  # fmt: skip
+
+
+class Use(NamedTuple):
+    user: Resource
+    attribute: str
+    identifier: str
+
+
+def _group(
+    resources: Iterable[Resource], keys: Callable[[Resource], Iterable[_Key]]
+) -> dict[_Key, list[Resource]]:
+    groups = defaultdict(list)
+    for resource in resources:
+        for key in keys(resource):
+            groups[key].append(resource)
+    return dict(groups)
+
+
+class Links:
+    def __init__(self, resources: list[Resource]) -> None:
+        self._resources = resources
+        self._managed = [resource for resource in resources if resource.mode == "managed"]
+        self._remaining = [resource for resource in self._managed if resource.after is not None]
+
+    def named(self, resource: Resource, attribute: str, values: Values | None) -> list[Resource]:
+        """The resources whose id, ARN or name stands in one attribute of these values."""
+        found = (
+            target
+            for text, path in mentions((values or {}).get(attribute), attribute)
+            for target in self._by_identifier.get(text, ())
+            if target is not resource and can_mean(text, path, target.type)
+        )
+        return sorted(set(found), key=lambda target: (target.mode != "managed", target.key))
+
+    def referenced(self, resource: Resource, attribute: str) -> list[Resource]:
+        values = resource.before if resource.after is None else resource.after
+        found = self.named(resource, attribute, values)
+        for marker in hidden_within((values or {}).get(attribute)):
+            found += self._by_address.get(marker.get("source", "").rpartition(".")[0], [])
+        # A reference may name a whole `count` or `for_each`; the value says which instance is meant.
+        settled = {block_of(target.address) for target in found}
+        for address in resource.change.get("references", {}).get(attribute, ()):
+            if block_of(address) not in settled:
+                found += self._by_address.get(address) or self._by_address.get(block_of(address), [])
+        return list(dict.fromkeys(found))
+
+    def uses_after(self, resource: Resource) -> list[Use]:
+        """Where the identity that it had before the change still stands after it."""
+        uses = self._uses(resource, self._mentions_after)
+        echoes = [_ECHOES.get((use.user.type, use.attribute), ()) for use in uses]
+        if not any(echoes):
+            return uses
+        changing = {use.user.type for use in self.uses_before(resource) if use.user.touched}
+        return [use for use, sources in zip(uses, echoes, strict=True) if not changing.intersection(sources)]
+
+    def uses_before(self, resource: Resource) -> list[Use]:
+        return self._uses(resource, self._mentions_before)
+
+    def users_of(self, resource: Resource) -> list[Resource]:
+        users = [use.user for use in self.uses_after(resource)]
+        block = block_of(resource.address)
+        if resource.after is not None:
+            for name in {resource.address, block}:
+                users += self._referrers.get(name, ())
+        # Dependencies name whole blocks, so they say nothing about one instance that goes while others stay.
+        if resource.after is not None or block not in self._remaining_blocks:
+            users += self._dependants.get(block, ())
+        return [user for user in dict.fromkeys(users) if user is not resource]
+
+    def namesakes(self, resource: Resource) -> list[Resource]:
+        """What will stand, at any other address, under the name that this resource had."""
+        key = natural_key(resource.type, resource.before or resource.after)
+        return [other for other in self._by_natural_key.get(key, ()) if key and other is not resource]
+
+    @staticmethod
+    def _uses(resource: Resource, index: dict[str, list[tuple[Resource, str]]]) -> list[Use]:
+        return [
+            Use(user, path.partition(".")[0], identifier)
+            for identifier in sorted(identifiers(resource.type, resource.before or resource.after))
+            for user, path in index.get(identifier, ())
+            if user.address != resource.address and can_mean(identifier, path, resource.type)
+        ]
+
+    def _mentions(self, side: Callable[[Resource], Values | None]) -> dict[str, list[tuple[Resource, str]]]:
+        index = defaultdict(list)
+        for resource in self._managed:
+            own = identifiers(resource.type, side(resource))
+            values = {
+                attribute: value
+                for attribute, value in (side(resource) or {}).items()
+                if attribute not in _NOT_USES and not (isinstance(value, str) and value in own)
+            }
+            for text, path in mentions(values):
+                if text in self._by_identifier:
+                    index[text].append((resource, path))
+        return index
+
+    @cached_property
+    def _mentions_after(self) -> dict[str, list[tuple[Resource, str]]]:
+        return self._mentions(lambda resource: resource.after)
+
+    @cached_property
+    def _mentions_before(self) -> dict[str, list[tuple[Resource, str]]]:
+        return self._mentions(lambda resource: resource.before)
+
+    @cached_property
+    def _by_identifier(self) -> dict[str, list[Resource]]:
+        return _group(self._resources, lambda r: identifiers(r.type, r.before) | identifiers(r.type, r.after))
+
+    @cached_property
+    def _by_address(self) -> dict[str, list[Resource]]:
+        current = (resource for resource in self._resources if not resource.change.get("deposed"))
+        return _group(current, lambda resource: {resource.address, block_of(resource.address)})
+
+    @cached_property
+    def _by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
+        return _group(self._remaining, lambda resource: [natural_key(resource.type, resource.after)])
+
+    @cached_property
+    def _remaining_blocks(self) -> set[str]:
+        return {block_of(resource.address) for resource in self._remaining}
+
+    @cached_property
+    def _referrers(self) -> dict[str, list[Resource]]:
+        return _group(
+            self._remaining,
+            lambda user: {name for names in user.change.get("references", {}).values() for name in names},
+        )
+
+    @cached_property
+    def _dependants(self) -> dict[str, list[Resource]]:
+        """State dependencies are transitive, and out of date for whatever the plan changes."""
+        inherited: dict[str, set[str]] = defaultdict(set)
+        for resource in self._resources:
+            inherited[block_of(resource.address)].update(resource.depends_on)
+        direct: dict[tuple[str, ...], set[str]] = {}
+
+        def nearest(user: Resource) -> set[str]:
+            names = tuple(user.depends_on)
+            if names not in direct:
+                direct[names] = set(names).difference(*(inherited.get(name, ()) for name in names))
+            return direct[names]
+
+        return _group((user for user in self._remaining if not user.touched), nearest)
