@@ -1,0 +1,129 @@
+"""What a secret looks like when nothing marks it: by its name, or by its shape."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_SECRET_NAME = re.compile(
+    r"(?:password|passwd|passphrase|secret|apikey)s?\b|token\b|\b(?:pwd|pass|psk|credentials?)$"
+    r"|\b(?:private|access|api|app|(?:pre)?shared|signing|encryption|license|auth|master|hmac) ?key\b"
+    r"|\b(?:connection string|key material|user data|plaintext|authorization$)"
+)
+# A name that ends in one of these describes a secret, or points at one.
+_DESCRIPTIONS = frozenset(
+    """
+    action age algorithm alias arn arns at authentication count date days description duration enabled
+    encryption endpoint expiration expiry file fingerprint format header hours id identifier ids issuer
+    length lifetime location manager method minutes mode name names param parameter path period policy
+    prefix prevention provider ref region required role rotation seconds size source stage stages state
+    status store time timeout ttl type types units uri url validity version
+    """.split()  # noqa: SIM905
+)
+_REQUEST_TOKEN = re.compile(r"\b(?:creation|idempotency|lock|change|update|request) token$")
+
+_SECRET_ATTRIBUTES = {
+    "aws_api_gateway_api_key": {"value"},
+    "aws_api_gateway_usage_plan_key": {"value"},
+    "aws_appsync_api_key": {"key"},
+    "aws_ssm_activation": {"activation_code"},
+    "aws_vpn_connection": {"customer_gateway_configuration"},
+    "kubernetes_secret": {"data", "binary_data"},
+    "kubernetes_secret_v1": {"data", "binary_data"},
+    "local_sensitive_file": {"content", "content_base64"},
+    "random_password": {"result", "bcrypt_hash"},
+    "vault_generic_secret": {"data", "data_json"},
+}
+_PUBLIC = re.compile(
+    r"arn:aws[\w-]*:[\w-]+:[\w-]*:\w*:[^\s\"]+|[a-z]{1,12}(?:-[a-z]+)?-(?:[0-9a-f]{8}|[0-9a-f]{17})"
+    r"|[a-z]{2}(?:-gov)?-[a-z]+-\d[a-z]?|0\.0\.0\.0/0|::/0|2012-10-17|(?i:true|false|null|none)"
+)
+
+# Each pattern is tried only on text that holds one of its cues. Its group is the secret.
+_SHAPES = [
+    (cues, re.compile(pattern, re.DOTALL))
+    for cues, pattern in (
+        (("private key",), r"(-----BEGIN [A-Z ]{0,20}PRIVATE KEY.*?(?:-----END [A-Z ]{0,40}-----|\Z))"),
+        (("://",), r"://[^\s/:@\"']{0,256}+:([^\s/@\"']{1,512}+)@"),
+        (("gh", "glpat-"), r"\b((?:gh[pousr]_|github_pat_|glpat-)[\w-]{20,})"),
+        (("xox", "sk_", "sk-"), r"(?<![\w-])(xox[abprs]-[\w-]{10,}|sk_(?:live|test)_\w{16,}|sk-[\w-]{32,})"),
+        (("hooks.slack",), r"hooks\.slack\.com/services/([\w/]{20,})"),
+        (("eyj",), r"(?<![\w-])(eyJ[\w-]{8,}+\.[\w-]{8,}+\.[\w-]{8,}+)"),
+        (("bearer ", "basic "), r"\b(?:[Bb]earer|Basic) ((?=[A-Za-z]{0,64}[\d=])[\w.~+/=-]{16,})"),
+        (("$2",), r"(\$2[aby]\$\d\d\$[./A-Za-z0-9]{53})"),
+        (("--pass",), r"--password[ =]([^\s-]\S*)"),
+    )
+]
+_CUE = re.compile(r"pass|pwd|secret|token|key|credential|psk|authorization|connection")
+_VALUE = r"""(?:"((?:[^"\\]|\\.){1,4096}+)"|'([^']{1,4096}+)'|([^\s"'{\[&;,]{1,4096}+))"""
+_EQUALS = r"""(?:\\?["']\s*+[:=]|[ \t]*+=|:[ \t])[ \t]*+\\?"""
+_ASSIGNMENT = re.compile(rf"(?<![\w.:/-])([\w.-]{{1,80}}+)(?={_EQUALS}{_VALUE})")
+_PAIR_NAME = r'"(?:name|key)"\s*:\s*"(?P<name>[^"]{1,80})"'
+_PAIR_VALUE = r'"value"\s*:\s*"(?P<value>(?:[^"\\]|\\.)++)"'
+_NAME_VALUE_PAIRS = [
+    re.compile(rf"{first}\s*,\s*{second}", re.IGNORECASE)
+    for first, second in ((_PAIR_NAME, _PAIR_VALUE), (_PAIR_VALUE, _PAIR_NAME))
+]
+_ANY_CUE = re.compile("|".join([_CUE.pattern, *(re.escape(cue) for cues, _ in _SHAPES for cue in cues)]))
+
+
+@lru_cache(maxsize=8192)
+def is_secret_name(name: str) -> bool:
+    if ":" in name or len(name) > 128:  # IAM condition keys, such as an OIDC token's subject
+        return False
+    words = [word.lower() for word in _WORD.findall(name)]
+    phrase = " ".join(words)
+    return bool(
+        _SECRET_NAME.search(phrase) and words[-1] not in _DESCRIPTIONS and not _REQUEST_TOKEN.search(phrase)
+    )
+
+
+def is_public(value: str) -> bool:
+    """An identifier or a constant, which grants nothing and which analysers need."""
+    return _PUBLIC.fullmatch(value) is not None
+
+
+def secret_attributes(kind: str, values: dict[str, Any]) -> set[str]:
+    """The attributes of a resource type that are secret though their names do not say so."""
+    if kind == "aws_ssm_parameter":
+        return set() if is_plain_parameter(kind, values) else {"value"}
+    if kind == "aws_ssm_parameters_by_path":
+        return {"values"}
+    return _SECRET_ATTRIBUTES.get(kind, set())
+
+
+def is_plain_parameter(kind: str, values: dict[str, Any]) -> bool:
+    """The provider marks every parameter's value, though most hold names that are used elsewhere."""
+    return (
+        kind == "aws_ssm_parameter"
+        and values.get("type") in ("String", "StringList")
+        and not is_secret_name(str(values.get("name")))
+    )
+
+
+def holds_secret_value(block: dict[str, Any]) -> bool:
+    """Whether this is a pair such as {"name": "DB_PASSWORD", "value": ...}."""
+    name = block.get("name") or block.get("key")
+    return isinstance(name, str) and is_secret_name(name)
+
+
+def credential_spans(text: str) -> Iterator[tuple[int, int]]:
+    """Where text holds something with the shape of a credential."""
+    lowered = text.lower()
+    if not _ANY_CUE.search(lowered):
+        return
+    for cues, pattern in _SHAPES:
+        if any(cue in lowered for cue in cues):
+            yield from (match.span(1) for match in pattern.finditer(text))
+    if not _CUE.search(lowered):
+        return
+    for match in _ASSIGNMENT.finditer(text):
+        group = match.lastindex or 0
+        if is_secret_name(match[1]) and not is_public(match[group]):
+            yield match.span(group)
+    if '"value"' in lowered:
+        for pattern in _NAME_VALUE_PAIRS:
+            for match in pattern.finditer(text):
+                if is_secret_name(match["name"]) and not is_public(match["value"]):
+                    yield match.span("value")
