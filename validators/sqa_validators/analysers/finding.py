@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sqa_protocol.values import Value, as_number, is_masked, is_unknown
+from sqa_validators.analysers.estate import Resource
 
 Severity = Literal["hazard", "missing", "warning", "waived"]
 _SHOWN_CHARACTERS = 300
@@ -42,3 +43,31 @@ def show(value: Value) -> str:
         return "(none)"
     text = plain if isinstance(plain, str) and plain else json.dumps(plain, ensure_ascii=False)
     return text if len(text) <= _SHOWN_CHARACTERS else text[: _SHOWN_CHARACTERS - 1] + "…"
+
+
+def about(
+    resource: Resource,
+    rule: str,
+    severity: Severity,
+    attribute: str,
+    consequence: str,
+    remedy: str,
+    *,
+    before: str | None = None,
+    after: str | None = None,
+) -> Finding:
+    """A finding on one attribute, or on the whole resource if `attribute` is empty."""
+    if attribute:
+        was, becomes = show(resource.old(attribute)), show(resource.new(attribute))
+    else:
+        was, becomes = "(none)" if resource.before is None else "exists", ", then ".join(resource.actions)
+    return Finding(
+        rule=rule,
+        severity=severity,
+        address=resource.address,
+        attribute=attribute,
+        before=was if before is None else before,
+        after=becomes if after is None else after,
+        consequence=consequence,
+        remedy=remedy,
+    )

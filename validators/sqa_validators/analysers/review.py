@@ -6,6 +6,7 @@ from typing import Any
 
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.waivers import waive
 
 CONCERNS = ("access", "exposure", "audit", "data", "recovery", "availability", "cost", "intent", "team")
 
@@ -17,7 +18,7 @@ _GRAVEST_FIRST = ("hazard", "missing", "warning", "waived")
 
 def examine(estate: Estate, concerns: list[str]) -> list[Finding]:
     findings = [
-        finding
+        waive(finding, estate.policy["waivers"], estate.job["now"])
         for concern in concerns
         for finding in importlib.import_module(f"{__package__}.{concern}").examine(estate)
     ]

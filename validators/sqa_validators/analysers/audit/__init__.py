@@ -1,0 +1,70 @@
+"""Changes that blind the audit trail."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+from sqa_validators.analysers.audit import destinations, trails
+from sqa_validators.analysers.audit.tables import AUDIT_PARAMETERS, KEEP, LOGS, MONITORS, RECORDERS, SUBJECTS
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.safeguards import PARAMETER_GROUPS, parameters_turned_off, types_of, weakened
+from sqa_validators.analysers.targets import Side, Targets
+
+KNOWN_TYPES = types_of(MONITORS + LOGS).union(RECORDERS, PARAMETER_GROUPS)
+_RUNNING = ("enable", "is_enabled", "enable_logging")
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    subjects = Targets(estate, *SUBJECTS)
+    for kind in RECORDERS:
+        yield from _removed(estate, subjects, estate.of_type(kind))
+    yield from (finding for _, finding in weakened(estate, MONITORS))
+    for trail in estate.of_type("aws_cloudtrail"):
+        yield from trails.narrowed(trail)
+    unlogged = "The database stops logging who reads and changes its data."
+    parameters = parameters_turned_off(estate, AUDIT_PARAMETERS, "audit.log-off", unlogged, KEEP)
+    # Provider 4 and later keep a bucket's logging in a resource of its own.
+    loggers = estate.of_type("aws_s3_bucket_logging")
+    logged_apart = {key for logger in loggers for key in subjects.keys(logger, "after", "bucket")}
+    for resource, finding in chain(weakened(estate, LOGS), parameters):
+        if resource.address not in logged_apart:
+            yield replace(finding, severity="warning") if estate.throwaway(resource) else finding
+    yield from destinations.examine(estate)
+
+
+def _watched(recorder: Resource, subjects: Targets, side: Side) -> list[str]:
+    paths = RECORDERS[recorder.type].subjects.split()
+    if getattr(recorder, side) is None or any(
+        getattr(recorder, side).get(name) is False for name in _RUNNING
+    ):
+        return []
+    keys = [key for path in paths for key in subjects.keys(recorder, side, path)]
+    return keys or ["the account"]
+
+
+def _removed(estate: Estate, subjects: Targets, recorders: list[Resource]) -> Iterator[Finding]:
+    survivors: dict[str, list[Resource]] = defaultdict(list)
+    for recorder in recorders:
+        for key in _watched(recorder, subjects, "after"):
+            survivors[key].append(recorder)
+    for recorder in recorders:
+        for key in _watched(recorder, subjects, "before") if recorder.destroyed else ():
+            subject = subjects.at(key)
+            if (subject and subject.after is None) or any(_succeeds(s, recorder) for s in survivors[key]):
+                continue
+            severity: Severity = "warning" if subject and estate.throwaway(subject) else "hazard"
+            consequence = f"Ends {RECORDERS[recorder.type].records}, and nothing takes its place."
+            yield about(recorder, "audit.removed", severity, "", consequence, KEEP)
+
+
+def _succeeds(survivor: Resource, recorder: Resource) -> bool:
+    if survivor is recorder:
+        return True  # a replacement, whose settings are compared like an update's
+    if recorder.type == "aws_cloudtrail":
+        anywhere = survivor.created or survivor.new("is_multi_region_trail") is True
+        return anywhere and trails.stands_in_for(survivor, recorder)
+    if recorder.type == "aws_flow_log":
+        return survivor.new("traffic_type") in ("ALL", recorder.old("traffic_type"))
+    return survivor.created  # one that was there already serves another region or purpose

@@ -1,0 +1,156 @@
+"""What keeps the audit trail, which settings it needs, and where it writes."""
+
+from typing import NamedTuple
+
+from sqa_protocol.values import Value
+from sqa_validators.analysers.safeguards import Safeguard, Weakens, aws, becomes, emptied, stops_being
+
+KEEP = "Keep it on. To cut cost, filter the noisy events or move old logs to cheaper storage."
+
+
+class Recorder(NamedTuple):
+    records: str
+    subjects: str = ""  # the attributes that name what it watches; none means the whole account
+
+
+RECORDERS = {
+    name: Recorder(records, subjects)
+    for types, records, subjects in (
+        ("cloudtrail cloudtrail_event_data_store", "the record of who did what in the account", ""),
+        (
+            "config_configuration_recorder config_configuration_recorder_status config_delivery_channel",
+            "the history of the account's configuration",
+            "",
+        ),
+        ("guardduty_detector guardduty_organization_admin_account", "threat detection", ""),
+        ("guardduty_detector_feature", "part of threat detection", "name"),
+        ("guardduty_member securityhub_member", "the monitoring of a member account", "account_id"),
+        ("securityhub_account securityhub_organization_admin_account", "Security Hub's checks", ""),
+        ("securityhub_standards_subscription", "a standard's security checks", ""),
+        ("accessanalyzer_analyzer", "the search for resources shared outside", ""),
+        ("macie2_account", "the search for sensitive data", ""),
+        ("inspector2_enabler", "vulnerability scanning", ""),
+        ("detective_graph securitylake_data_lake", "the security event history", ""),
+        ("flow_log", "the record of network traffic", "vpc_id subnet_id eni_id transit_gateway_id"),
+        ("s3_bucket_logging", "the bucket's access log", "bucket"),
+        ("wafv2_web_acl_logging_configuration", "the web firewall's log", "resource_arn"),
+        ("route53_query_log", "the DNS query log", "zone_id"),
+        ("route53_resolver_query_log_config_association", "the DNS query log", "resource_id"),
+        ("redshift_logging", "the database's audit log", "cluster_identifier"),
+        ("networkfirewall_logging_configuration", "the firewall's log", "firewall_arn"),
+    )
+    for name in aws(types)
+}
+SUBJECTS = aws(
+    "vpc default_vpc subnet network_interface ec2_transit_gateway s3_bucket wafv2_web_acl route53_zone "
+    "redshift_cluster networkfirewall_firewall"
+)
+
+# Writer type: (the paths that name its buckets, log groups and keys, the fewest days worth keeping)
+DESTINATIONS = {
+    name: (paths.split(), days)
+    for types, paths, days in (
+        ("cloudtrail", "s3_bucket_name cloud_watch_logs_group_arn kms_key_id", 90),
+        ("config_delivery_channel", "s3_bucket_name s3_kms_key_arn", 90),
+        ("guardduty_publishing_destination", "destination_arn kms_key_arn", 90),
+        ("flow_log", "log_destination log_group_name", 14),
+        ("lb alb elb", "access_logs.bucket", 14),
+        ("s3_bucket_logging", "target_bucket", 14),
+        ("s3_bucket", "logging.target_bucket", 14),
+        ("redshift_logging", "bucket_name", 14),
+        ("wafv2_web_acl_logging_configuration", "log_destination_configs", 14),
+    )
+    for name in aws(types)
+}
+
+
+def _loses_audit_log(old: list[Value], new: list[Value]) -> bool:
+    """Dropping the slow-query log is housekeeping. Dropping one that says who did what is not."""
+    lost = {str(name).lower() for name in old} - {str(name).lower() for name in new}
+    telling = {"audit", "audit_logs", "authenticator", "postgresql", "connectionlog", "useractivitylog"}
+    return bool(lost & telling)
+
+
+def _monitor(types: str, paths: str, weakens: Weakens, consequence: str) -> Safeguard:
+    return Safeguard("audit.weakened", types, paths, weakens, consequence, KEEP)
+
+
+def _log(types: str, paths: str, weakens: Weakens) -> Safeguard:
+    consequence = "Access to it is no longer logged, so an incident could not be traced."
+    return Safeguard("audit.log-off", types, paths, weakens, consequence, KEEP)
+
+
+_OFF = stops_being(True)
+# These watch the whole account, so no tag makes them throwaway.
+MONITORS = (
+    _monitor("cloudtrail", "enable_logging", _OFF, "Nothing records who does what in the account."),
+    _monitor(
+        "cloudtrail cloudtrail_event_data_store",
+        "is_multi_region_trail multi_region_enabled",
+        _OFF,
+        "Activity in other regions goes unrecorded.",
+    ),
+    _monitor("cloudtrail", "include_global_service_events", _OFF, "IAM and STS activity goes unrecorded."),
+    _monitor("cloudtrail", "is_organization_trail", _OFF, "Activity in member accounts goes unrecorded."),
+    _monitor("cloudtrail", "enable_log_file_validation", _OFF, "Tampering with the logs would go unnoticed."),
+    _monitor("cloudtrail", "cloud_watch_logs_group_arn", emptied, "Alarms on the trail's events go silent."),
+    _monitor("cloudtrail", "kms_key_id", emptied, "Reading the trail no longer needs access to its key."),
+    _monitor("config_configuration_recorder_status", "is_enabled", _OFF, "Changes go unrecorded."),
+    _monitor(
+        "config_configuration_recorder",
+        "recording_group.all_supported",
+        becomes(False),
+        "Changes to some kinds of resource go unrecorded.",
+    ),
+    _monitor("guardduty_detector", "enable", _OFF, "Threats go undetected."),
+    _monitor(
+        "guardduty_detector",
+        "datasources.s3_logs.enable datasources.kubernetes.audit_logs.enable",
+        becomes(False),
+        "Some threats go undetected.",
+    ),
+    _monitor("guardduty_detector_feature", "status", stops_being("ENABLED"), "Some threats go undetected."),
+    _monitor("macie2_account", "status", becomes("PAUSED"), "Exposed sensitive data goes unnoticed."),
+    Safeguard(
+        "audit.findings-suppressed",
+        "guardduty_filter",
+        "action",
+        becomes("ARCHIVE"),
+        "Threat findings that match are archived, and nobody is told of them.",
+        "Have the security team approve the filter with a waiver.",
+        "missing",
+        "missing",
+    ),
+    Safeguard(
+        "audit.findings-suppressed",
+        "securityhub_standards_control securityhub_standards_control_association",
+        "control_status association_status",
+        becomes("DISABLED"),
+        "A security check no longer runs.",
+        "Suppress its findings for single resources instead.",
+        "warning",
+        "warning",
+    ),
+)
+LOGS = (
+    _log("lb alb elb", "access_logs.enabled", _OFF),
+    _log("s3_bucket", "logging.target_bucket", emptied),
+    _log("cloudfront_distribution", "logging_config.bucket", emptied),
+    _log("api_gateway_stage apigatewayv2_stage", "access_log_settings.destination_arn", emptied),
+    _log("redshift_cluster", "logging.enable", _OFF),
+    _log("mq_broker", "logs.audit", _OFF),
+    _log("ec2_client_vpn_endpoint", "connection_log_options.enabled", _OFF),
+    _log("eks_cluster", "enabled_cluster_log_types", _loses_audit_log),
+    _log("db_instance rds_cluster docdb_cluster", "enabled_cloudwatch_logs_exports", _loses_audit_log),
+    _log("neptune_cluster", "enable_cloudwatch_logs_exports", _loses_audit_log),
+    _log("redshift_logging redshiftserverless_namespace", "log_exports", _loses_audit_log),
+    _log("opensearch_domain elasticsearch_domain", "log_publishing_options.log_type", _loses_audit_log),
+    _log("flow_log", "traffic_type", stops_being("ALL")),
+)
+AUDIT_PARAMETERS = (
+    "pgaudit.log",
+    "server_audit_logging",
+    "audit_logs",
+    "enable_user_activity_logging",
+    "neptune_enable_audit_log",
+)

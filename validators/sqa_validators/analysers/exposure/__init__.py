@@ -1,0 +1,33 @@
+"""What a change newly opens to the internet or to other accounts."""
+
+from collections.abc import Iterator
+
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.exposure import buckets, endpoints, nacls, openings, sharing, subnets, tables
+from sqa_validators.analysers.exposure.groups import Firewall
+from sqa_validators.analysers.exposure.switches import CLEAR, KEEP_TLS, SWITCHES, TLS_PARAMETERS
+from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.safeguards import parameters_turned_off, types_of, weakened
+
+_FIREWALL_TYPES = (
+    *openings.GROUPS,
+    *openings.RULES,
+    openings.PREFIX_LIST,
+    openings.PREFIX_LIST_ENTRY,
+    *tables.MEMBERS,
+)
+KNOWN_TYPES = types_of(SWITCHES).union(
+    _FIREWALL_TYPES, nacls.TYPES, subnets.TYPES, buckets.TYPES, sharing.TYPES, endpoints.TYPES
+)
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    if any(resource.touched for resource in estate.of_type(*_FIREWALL_TYPES)):
+        firewall = Firewall(estate)
+        yield from firewall.opened()
+        yield from firewall.joined()
+    for part in (nacls, subnets, buckets, sharing, endpoints):
+        yield from part.examine(estate)
+    yield from (finding for _, finding in weakened(estate, SWITCHES))
+    lax = parameters_turned_off(estate, TLS_PARAMETERS, "exposure.plaintext", CLEAR, KEEP_TLS)
+    yield from (finding for _, finding in lax)

@@ -1,0 +1,127 @@
+"""Front doors that need more than one attribute to judge: EKS, API routes and web firewalls."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from sqa_protocol.values import Value, is_hidden
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.exposure.ranges import EVERYWHERE, Span, breadth, parse, public, without
+from sqa_validators.analysers.exposure.switches import KEEP_AUTH, KEEP_WAF, NO_WAF, OPEN_ENDPOINT
+from sqa_validators.analysers.exposure.tables import WIDE
+from sqa_validators.analysers.finding import Finding, Severity, about, show
+from sqa_validators.analysers.safeguards import aws, show_all, values_at
+from sqa_validators.analysers.targets import Side, Targets, values_on
+
+# Type: (the attribute that names its API, the one that sets its authentication)
+_ROUTES = {
+    "aws_api_gateway_method": ("rest_api_id", "authorization"),
+    "aws_apigatewayv2_route": ("api_id", "authorization_type"),
+}
+# Callers of these paths have no session yet, or prove who they are in the request itself.
+_OPEN_BY_CUSTOM = re.compile(
+    r"\b(options|health\w*|status|ping|ready|live|version|public|docs|login|sign-?(in|up)|register|auth|oauth\w*"
+    r"|callback|webhooks?|well-known|disconnect)\b",
+    re.IGNORECASE,
+)
+_ASSOCIATIONS = aws("wafv2_web_acl_association wafregional_web_acl_association")
+_PROTECTED = aws("lb alb api_gateway_stage appsync_graphql_api cognito_user_pool apprunner_service")
+TYPES = (*_ROUTES, *_ASSOCIATIONS, "aws_eks_cluster", "aws_wafv2_web_acl")
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    for cluster in estate.of_type("aws_eks_cluster"):
+        if cluster.touched and cluster.changed("vpc_config"):
+            yield from _kubernetes_api(cluster)
+    yield from _new_open_routes(estate)
+    yield from _firewalls_detached(estate)
+    for firewall in estate.of_type("aws_wafv2_web_acl"):
+        if firewall.touched and firewall.before and firewall.after:
+            yield from _firewall_disarmed(firewall)
+
+
+def _callers(cluster: Resource, side: Side) -> tuple[list[Value], list[Span]]:
+    if all(switch is False for switch in values_on(cluster, side, "vpc_config.endpoint_public_access")):
+        return ["private"], []
+    cidrs = values_on(cluster, side, "vpc_config.public_access_cidrs") or ["0.0.0.0/0"]
+    return cidrs, public((parse(cidr) if isinstance(cidr, str) else None) or EVERYWHERE for cidr in cidrs)
+
+
+def _kubernetes_api(cluster: Resource) -> Iterator[Finding]:
+    (was, had), (becomes, has) = _callers(cluster, "before"), _callers(cluster, "after")
+    if any(map(is_hidden, was)) and was != becomes:
+        had = []
+    if breadth(without(has, had)) > WIDE and breadth(had) < 3 << 30:
+        severity: Severity = "missing" if any(map(is_hidden, becomes)) else "hazard"
+        yield about(
+            cluster,
+            "exposure.kubernetes-api",
+            "warning" if cluster.created else severity,  # that is how AWS makes one, and it needs a sign-in
+            "vpc_config.public_access_cidrs",
+            "The Kubernetes API can be reached from the internet at large.",
+            "Use the private endpoint, or list your own addresses in public_access_cidrs.",
+            before=show_all(was) if cluster.before else show(None),
+            after=show_all(becomes),
+        )
+
+
+def _new_open_routes(estate: Estate) -> Iterator[Finding]:
+    """A new route without authentication, on an API whose other routes all have it."""
+    apis = Targets(estate, *aws("api_gateway_rest_api apigatewayv2_api"))
+    for kind, (api_attribute, attribute) in _ROUTES.items():
+        guarded: dict[str, list[bool]] = defaultdict(list)
+        for route in estate.of_type(kind):
+            if route.before and not _OPEN_BY_CUSTOM.search(_route_name(estate, route)):
+                for key in apis.keys(route, "before", api_attribute):
+                    guarded[key].append(route.old(attribute) not in (None, "NONE"))
+        closed = {key for key, routes in guarded.items() if all(routes)}
+        for route in estate.of_type(kind):
+            setting = route.new(attribute)
+            is_open = is_hidden(setting) or setting in (None, "NONE")
+            if not route.created or not is_open or route.new("api_key_required") is True:
+                continue
+            usual = _OPEN_BY_CUSTOM.search(_route_name(estate, route))
+            if not usual and closed.intersection(apis.keys(route, "after", api_attribute)):
+                consequence = f"{OPEN_ENDPOINT} The rest of this API requires it."
+                yield about(route, "exposure.no-auth", "missing", attribute, consequence, KEEP_AUTH)
+
+
+def _route_name(estate: Estate, route: Resource) -> str:
+    values = route.after or route.before or {}
+    steps = estate.referenced(route, "resource_id") if "resource_id" in values else []
+    names = [values.get("route_key"), values.get("http_method")]
+    names += [step.new(field) for step in steps for field in ("path", "path_part")]
+    return " ".join(name for name in names if isinstance(name, str))
+
+
+def _firewalls_detached(estate: Estate) -> Iterator[Finding]:
+    associations, protected = estate.of_type(*_ASSOCIATIONS), Targets(estate, *_PROTECTED)
+    covered = {key for link in associations for key in protected.keys(link, "after", "resource_arn")}
+    for link in associations:
+        for key in protected.keys(link, "before", "resource_arn") if link.touched else ():
+            target = protected.at(key)
+            if key not in covered and not (target and target.after is None):
+                severity: Severity = "warning" if target and estate.throwaway(target) else "hazard"
+                shown = {"before": key, "after": "no web firewall"}
+                yield about(link, "exposure.waf-removed", severity, "resource_arn", NO_WAF, KEEP_WAF, **shown)
+
+
+def _blocking_rules(firewall: Resource, side: Side) -> list[Value]:
+    enforcing = ("action.block", "action.captcha", "action.challenge", "override_action.none")
+    rules = values_on(firewall, side, "rule")
+    return [rule.get("name") for rule in rules if any(values_at(rule, path) for path in enforcing)]
+
+
+def _firewall_disarmed(firewall: Resource) -> Iterator[Finding]:
+    before, after = _blocking_rules(firewall, "before"), _blocking_rules(firewall, "after")
+    if len(after) < len(before) and not firewall.new("rule_json"):
+        yield about(
+            firewall,
+            "exposure.waf-removed",
+            "warning" if after or values_at(firewall.after, "default_action.block") else "hazard",
+            "rule",
+            f"{len(before) - len(after)} of the web firewall's {len(before)} blocking rules stop blocking.",
+            KEEP_WAF,
+            before=show_all(before),
+            after=show_all(after),
+        )

@@ -1,0 +1,66 @@
+"""Snapshots, images, data streams and networks handed to everyone or to an outside account."""
+
+import re
+from collections.abc import Iterator
+
+from sqa_protocol.values import Value, is_hidden, is_unknown
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import Finding, about, show
+from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, aws, planned, show_all, values_at
+
+_ACCOUNT = re.compile(r"(?:^|:)(\d{12})(?::|$)")
+# (types, the paths that name who it is shared with, what they can then do)
+_SHARES = (
+    ("snapshot_create_volume_permission", "account_id", "copy this snapshot and read the disk"),
+    ("ami_launch_permission", "account_id group", "launch this image and read its disks"),
+    ("db_snapshot db_snapshot_copy db_cluster_snapshot", "shared_accounts", "restore this database"),
+    ("ssm_document", "permissions.account_ids", "read this document"),
+    ("vpc_endpoint_service", "allowed_principals", "ask to connect to this service"),
+    ("vpc_endpoint_service_allowed_principal", "principal_arn", "ask to connect to this service"),
+    ("vpc_peering_connection", "peer_owner_id", "route traffic into this VPC"),
+    ("s3_bucket_replication_configuration", "rule.destination.account", "keep a copy of every object"),
+    ("s3_bucket", "replication_configuration.rules.destination.account_id", "keep a copy of every object"),
+    ("cloudwatch_log_subscription_filter", "destination_arn", "read these logs"),
+    ("redshift_data_share_authorization", "consumer_identifier", "query this data"),
+)
+TYPES = tuple(name for types, _, _ in _SHARES for name in aws(types))
+_REMEDY = "Share with named accounts only, and list those that are yours in the workspace's trusted_accounts."
+
+
+def _parties(values: list[Value]) -> set[str]:
+    names = [name.strip() for value in values if isinstance(value, str) for name in value.split(",")]
+    everyone = {"all" for name in names if name.lower() in ("all", "*")}
+    return everyone | {match[1] for match in map(_ACCOUNT.search, names) if match}
+
+
+def _unreadable(estate: Estate, resource: Resource, path: str, value: Value) -> bool:
+    """An unknown is the estate's own if it comes from a resource that this plan makes, or from the provider."""
+    if not is_unknown(value):
+        return is_hidden(value)
+    return "." not in path and not estate.referenced(resource, path)
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    for types, paths, power in _SHARES:
+        for resource in estate.of_type(*aws(types)):
+            for path in paths.split() if resource.touched else ():
+                yield from _shared(estate, resource, path, power)
+
+
+def _shared(estate: Estate, resource: Resource, path: str, power: str) -> Iterator[Finding]:
+    old, new = values_at(resource.before, path), planned(resource, path)
+    shown = {"before": show_all(old), "after": show_all(new)}
+    # A replacement may share something else with the same party.
+    subject_changed = resource.replaced and any(map(resource.changed, ("snapshot_id", "image_id")))
+    added = _parties(new) - (set() if subject_changed else _parties(old))
+    if "all" in added:
+        consequence = f"Anyone with an AWS account can {power}."
+        yield about(resource, "exposure.shared-publicly", "hazard", path, consequence, _REMEDY, **shown)
+    elif added and (outside := added - estate.own_accounts):
+        consequence = (
+            f"Account {show(', '.join(sorted(outside)))}, which is not known to be yours, can {power}."
+        )
+        yield about(resource, "exposure.shared-outside", "hazard", path, consequence, _REMEDY, **shown)
+    elif old != new and any(_unreadable(estate, resource, path, value) for value in new):
+        consequence = f"The plan hides who can {power}."
+        yield about(resource, "exposure.shared-outside", "missing", path, consequence, HIDDEN_REMEDY, **shown)

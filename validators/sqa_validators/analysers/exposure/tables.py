@@ -1,0 +1,94 @@
+"""What ports mean, and which resources sit behind a security group."""
+
+from typing import Literal
+
+Role = Literal["data", "compute", "front"]
+
+# More public addresses than these is no longer a known party: a /20 in general, a /22 for a data store.
+WIDE = 4096
+WIDE_FOR_DATA = 1024
+
+PROTOCOLS = {"all": "-1", "6": "tcp", "17": "udp", "1": "icmp", "58": "icmpv6", "50": "esp", "51": "ah"}
+HARMLESS_PROTOCOLS = ("icmp", "icmpv6", "esp", "ah")
+
+# Made to face the internet: the web, QUIC, IPsec, OpenVPN, WireGuard and Tailscale.
+PUBLIC_PORTS = {"tcp": {80, 443, 1194}, "udp": {443, 500, 1194, 4500, 41641, 51820}}
+# Often public on purpose: mail, DNS, TLS variants, MQTT and TURN.
+SERVICE_PORTS = {25, 53, 465, 587, 853, 993, 995, 3478, 5349, 8443, 8883}
+# Never meant for the internet.
+PRIVATE_PORTS = {
+    port: name
+    for name, ports in {
+        "SSH": (22,),
+        "Remote Desktop": (3389,),
+        "PostgreSQL": (5432,),
+        "MySQL": (3306,),
+        "SQL Server": (1433, 1434),
+        "Oracle": (1521,),
+        "Redshift": (5439,),
+        "Redis": (6379,),
+        "Memcached": (11211,),
+        "MongoDB": (27017, 27018),
+        "Elasticsearch": (9200, 9300),
+        "Kibana": (5601,),
+        "Cassandra": (9042,),
+        "CouchDB": (5984,),
+        "Neptune": (8182,),
+        "ClickHouse": (8123,),
+        "Kafka": (9092, 9094, 9096, 9098),
+        "ZooKeeper": (2181,),
+        "RabbitMQ": (5672, 15672),
+        "ActiveMQ": (61616,),
+        "FTP": (20, 21),
+        "Telnet": (23,),
+        "RPC": (111, 135),
+        "SMB": (139, 445),
+        "SNMP": (161,),
+        "LDAP": (389, 636),
+        "NFS": (2049,),
+        "Docker": (2375, 2376),
+        "etcd": (2379, 2380),
+        "Kubernetes": (6443, 10250),
+        "Consul": (8500,),
+        "VNC": (5900, 5901),
+        "WinRM": (5985, 5986),
+    }.items()
+    for port in ports
+}
+
+_MEMBERS: tuple[tuple[Role, str, str], ...] = (
+    (
+        "data",
+        "vpc_security_group_ids",
+        "db_instance db_proxy rds_cluster docdb_cluster neptune_cluster redshift_cluster "
+        "dms_replication_instance",
+    ),
+    (
+        "data",
+        "security_group_ids",
+        "elasticache_cluster elasticache_replication_group elasticache_serverless_cache memorydb_cluster "
+        "dax_cluster redshiftserverless_workgroup fsx_lustre_file_system fsx_windows_file_system "
+        "fsx_ontap_file_system fsx_openzfs_file_system",
+    ),
+    ("data", "security_groups", "efs_mount_target mq_broker"),
+    ("data", "vpc_options.security_group_ids", "opensearch_domain elasticsearch_domain"),
+    ("data", "broker_node_group_info.security_groups", "msk_cluster"),
+    ("compute", "vpc_security_group_ids security_groups", "instance spot_instance_request"),
+    ("compute", "vpc_security_group_ids network_interfaces.security_groups", "launch_template"),
+    ("compute", "security_groups", "launch_configuration network_interface"),
+    ("compute", "security_group_id", "network_interface_sg_attachment"),
+    ("compute", "network_configuration.security_groups", "ecs_service"),
+    ("compute", "vpc_config.security_group_ids", "eks_cluster"),
+    ("front", "security_groups", "lb alb elb"),
+    ("front", "endpoint_details.security_group_ids", "transfer_server"),
+)
+# Type: (its role, the paths at which it names its groups)
+MEMBERS = {f"aws_{name}": (role, paths.split()) for role, paths, names in _MEMBERS for name in names.split()}
+
+# Type: the switch that gives it a public address
+PUBLIC_ADDRESS = {
+    "aws_instance": "associate_public_ip_address",
+    "aws_launch_configuration": "associate_public_ip_address",
+    "aws_launch_template": "network_interfaces.associate_public_ip_address",
+    "aws_ecs_service": "network_configuration.assign_public_ip",
+}
