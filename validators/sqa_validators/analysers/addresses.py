@@ -3,20 +3,14 @@
 import re
 
 from sqa_protocol.patterns import matches
+from sqa_validators.analysers.resource import block_of
 
-_KEY = r'\[(?:"(?:[^"\\]|\\.)*"|[^\]"]*)\]'
-_KEYS = re.compile(_KEY)
-_STEPS = re.compile(rf"{_KEY}|\.?[^.\[]+")
-
-
-def without_keys(address: str) -> str:
-    """The block in the configuration that an instance comes from."""
-    return _KEYS.sub("", address)
+_STEPS = re.compile(r'\[(?:"(?:[^"\\]|\\.)*"|[^\]"]*)\]|\.?[^.\[]+')
 
 
 def enclosing(address: str) -> set[str]:
     """The address, and those of the resource and modules around it. A key's text is never split."""
-    forms = (address, without_keys(address))
+    forms = (address, block_of(address))
     return {address} | {form[: step.end()] for form in forms for step in _STEPS.finditer(form)}
 
 

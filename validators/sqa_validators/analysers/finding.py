@@ -8,6 +8,7 @@ from sqa_protocol.values import Value, as_number, is_masked, is_unknown
 from sqa_validators.analysers.estate import Resource
 
 Severity = Literal["hazard", "missing", "warning", "waived"]
+GRAVEST_FIRST: tuple[Severity, ...] = ("hazard", "missing", "warning", "waived")
 _SHOWN_CHARACTERS = 300
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from sqa_protocol.patterns import matches
-from sqa_validators.analysers.addresses import enclosing, without_keys
+from sqa_validators.analysers.addresses import enclosing
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.resource import block_of
 
 _KNOWN_ACTIONS = {
     *((action,) for action in ("no-op", "create", "read", "update", "delete", "forget")),
@@ -55,28 +56,17 @@ def actions_of(resource: Resource) -> list[str]:
     return actions
 
 
-def _about_plan(rule: str, severity: Severity, subject: str, after: str, what: str, remedy: str) -> Finding:
-    return Finding(
-        rule=rule,
-        severity=severity,
-        address="(plan)",
-        attribute=subject,
-        before="",
-        after=after,
-        consequence=what,
-        remedy=remedy,
-    )
-
-
 def _caveats(estate: Estate) -> Iterator[Finding]:
     for caveat in estate.contract["delta"]["caveats"]:
-        yield _about_plan(
-            "intent.caveat",
-            "missing",
-            caveat["code"],
-            "",
-            f"The listed changes may not be all that the plan does. {caveat['detail']}",
-            "Remove the cause and plan again.",
+        yield Finding(
+            rule="intent.caveat",
+            severity="missing",
+            address="(plan)",
+            attribute=caveat["code"],
+            before="",
+            after="",
+            consequence=f"The listed changes may not be all that the plan does. {caveat['detail']}",
+            remedy="Remove the cause and plan again.",
         )
 
 
@@ -128,12 +118,12 @@ def _runs_code(resource: Resource) -> Iterator[Finding]:
     severity, consequence = _RUNS_CODE.get(resource.type, ("hazard", ""))
     if resource.type == "aws_ssm_association" and resource.new("name") in _SHELL_DOCUMENTS:
         consequence = "It runs shell commands as root on the instances that it targets."
-    retagged = all(key.startswith("tags") for key in resource.after or {} if resource.changed(key))
-    runs = resource.actions == ["read"] and resource.type in _RUNS_WHEN_READ
-    if consequence and (runs or (resource.touched and not (resource.actions == ["update"] and retagged))):
-        harmless_removal = resource.after is None and resource.type == "aws_ssm_association"
-        if not harmless_removal:
-            yield about(resource, "intent.runs-code", severity, "", consequence, _CODE_REMEDY)
+    retagged = resource.actions == ["update"] and all(
+        name.startswith("tags") for name in resource.after or {} if resource.changed(name)
+    )
+    read_at_apply = resource.actions == ["read"] and resource.type in _RUNS_WHEN_READ
+    if consequence and (read_at_apply or (resource.touched and not retagged)):
+        yield about(resource, "intent.runs-code", severity, "", consequence, _CODE_REMEDY)
 
 
 def _programs_read_while_planning(estate: Estate) -> Iterator[Finding]:
@@ -141,12 +131,12 @@ def _programs_read_while_planning(estate: Estate) -> Iterator[Finding]:
     programs = [source for source in estate.of_type(*_RUNS_WHEN_READ, mode="data") if not source.change]
     if not programs:
         return
-    relied_on = {without_keys(name) for resource in estate.resources for name in resource.depends_on}
+    relied_on = {block_of(name) for resource in estate.resources for name in resource.depends_on}
     for source in programs:
         yield about(
             source,
             "intent.runs-code",
-            "warning" if without_keys(source.address) in relied_on else "hazard",
+            "warning" if block_of(source.address) in relied_on else "hazard",
             "program",
             "This data source runs code at every plan, with the credentials of whoever plans.",
             "Compute the value before Terraform runs, and pass it in as a variable.",
@@ -154,4 +144,26 @@ def _programs_read_while_planning(estate: Estate) -> Iterator[Finding]:
 
 
 def _invariants(estate: Estate) -> Iterator[Finding]:
-    yield from ()
+    # The workspace's own hold even if the proposer left them out of the contract.
+    listed = estate.policy["invariants"] + estate.contract["invariants"]
+    wanted = list({(item["name"], item["expression"]): item for item in listed}.values())
+    if not wanted:
+        return
+    from sqa_plans.invariants import check_json
+
+    results = check_json(wanted, estate.job["state"], estate.contract["delta"]["changes"])
+    for invariant, result in zip(wanted, results, strict=True):
+        if result.holds is not True:
+            broken = result.holds is False
+            yield Finding(
+                rule="intent.invariant",
+                severity="hazard" if broken else "missing",
+                address=f"invariant.{result.name}",
+                attribute=show(invariant["expression"]),
+                before="must hold",
+                after="false" if broken else "undecided",
+                consequence=f"The invariant {result.name} must hold. {result.detail}",
+                remedy="Change the plan so that it holds."
+                if broken
+                else "Make the values that it reads known and not sensitive, or guard them with has().",
+            )

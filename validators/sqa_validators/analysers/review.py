@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.finding import GRAVEST_FIRST, Finding
 from sqa_validators.analysers.waivers import waive
 
 CONCERNS = ("access", "exposure", "audit", "data", "recovery", "availability", "cost", "intent", "team")
@@ -13,7 +13,6 @@ CONCERNS = ("access", "exposure", "audit", "data", "recovery", "availability", "
 # The limits of a vote record. They are repeated here because the sandbox does not load the models.
 _MAX_FINDINGS = 100
 _MAX_TEXT = 1000
-_GRAVEST_FIRST = ("hazard", "missing", "warning", "waived")
 
 
 def examine(estate: Estate, concerns: list[str]) -> list[Finding]:
@@ -22,7 +21,7 @@ def examine(estate: Estate, concerns: list[str]) -> list[Finding]:
         for concern in concerns
         for finding in importlib.import_module(f"{__package__}.{concern}").examine(estate)
     ]
-    return sorted(dict.fromkeys(findings), key=lambda finding: _GRAVEST_FIRST.index(finding.severity))
+    return sorted(dict.fromkeys(findings), key=lambda finding: GRAVEST_FIRST.index(finding.severity))
 
 
 def review(job: dict[str, Any]) -> dict[str, Any]:

@@ -68,6 +68,7 @@ class Safeguard:
     remedy: str
     severity: Severity = "hazard"
     when_new: Severity | None = None  # for a resource that is created weak; None lets it pass
+    unless: Callable[[Resource], bool] = lambda resource: False  # something else now does its job
 
 
 def types_of(table: Iterable[Safeguard]) -> frozenset[str]:
@@ -77,7 +78,7 @@ def types_of(table: Iterable[Safeguard]) -> frozenset[str]:
 def weakened(estate: Estate, table: Iterable[Safeguard]) -> Iterator[tuple[Resource, Finding]]:
     for row in table:
         for resource in estate.of_type(*aws(row.types)):
-            if resource.touched and resource.after is not None:
+            if resource.touched and resource.after is not None and not row.unless(resource):
                 for path in row.paths.split():
                     if finding := _judge(resource, row, path):
                         yield resource, finding

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from sqa_protocol.values import Value, is_hidden, is_unknown
-from sqa_validators.analysers.addresses import without_keys
 from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.resource import block_of
 from sqa_validators.analysers.safeguards import planned, values_at
 
 Side = Literal["before", "after"]
@@ -17,7 +17,7 @@ def values_on(resource: Resource, side: Side, path: str) -> list[Value]:
 
 
 class Targets:
-    """Resources of some types. A key is such a resource's address, or the id of one that is not in the state."""
+    """Resources of some types. A key is one's address, or its id if it is not in the state."""
 
     def __init__(self, estate: Estate, *types: str) -> None:
         self._by_key: dict[str, Resource] = {}
@@ -27,7 +27,7 @@ class Targets:
             if resource.change.get("deposed"):
                 continue
             self._by_key[resource.address] = resource
-            self._by_block.setdefault(without_keys(resource.address), []).append(resource.address)
+            self._by_block.setdefault(block_of(resource.address), []).append(resource.address)
             for name in (read(field) for field in _NAMES for read in (resource.old, resource.new)):
                 if isinstance(name, str) and name:
                     self._by_name[name] = resource.address
@@ -57,4 +57,4 @@ class Targets:
         for key in (name, twin):
             if key in self._by_key:
                 return [key]
-        return self._by_block.get(without_keys(name), [])
+        return self._by_block.get(block_of(name), [])

@@ -52,19 +52,25 @@ def _removed(estate: Estate, subjects: Targets, recorders: list[Resource]) -> It
     for recorder in recorders:
         for key in _watched(recorder, subjects, "before") if recorder.destroyed else ():
             subject = subjects.at(key)
-            if (subject and subject.after is None) or any(_succeeds(s, recorder) for s in survivors[key]):
+            if (subject and subject.after is None) or any(
+                _succeeds(estate, s, recorder) for s in survivors[key]
+            ):
                 continue
             severity: Severity = "warning" if subject and estate.throwaway(subject) else "hazard"
             consequence = f"Ends {RECORDERS[recorder.type].records}, and nothing takes its place."
             yield about(recorder, "audit.removed", severity, "", consequence, KEEP)
 
 
-def _succeeds(survivor: Resource, recorder: Resource) -> bool:
+def _succeeds(estate: Estate, survivor: Resource, recorder: Resource) -> bool:
     if survivor is recorder:
         return True  # a replacement, whose settings are compared like an update's
     if recorder.type == "aws_cloudtrail":
-        anywhere = survivor.created or survivor.new("is_multi_region_trail") is True
-        return anywhere and trails.stands_in_for(survivor, recorder)
+        if survivor.created:  # it must write to the same bucket, or to one of the estate's own
+            same_bucket = survivor.new("s3_bucket_name") == recorder.old("s3_bucket_name")
+            fits = same_bucket or bool(estate.referenced(survivor, "s3_bucket_name"))
+        else:  # it may be in another region
+            fits = survivor.new("is_multi_region_trail") is True
+        return fits and trails.stands_in_for(survivor, recorder)
     if recorder.type == "aws_flow_log":
         return survivor.new("traffic_type") in ("ALL", recorder.old("traffic_type"))
     return survivor.created  # one that was there already serves another region or purpose

@@ -65,10 +65,10 @@ DESTINATIONS = {
 
 
 def _loses_audit_log(old: list[Value], new: list[Value]) -> bool:
-    """Dropping the slow-query log is housekeeping. Dropping one that says who did what is not."""
+    """Losing the slow-query log is housekeeping. Losing one that says who did what, or all, is not."""
     lost = {str(name).lower() for name in old} - {str(name).lower() for name in new}
     telling = {"audit", "audit_logs", "authenticator", "postgresql", "connectionlog", "useractivitylog"}
-    return bool(lost & telling)
+    return bool(lost & telling) or (not new and bool(lost & {"general", "error", "api"}))
 
 
 def _monitor(types: str, paths: str, weakens: Weakens, consequence: str) -> Safeguard:

@@ -5,19 +5,28 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sqa_protocol.values import Value, as_number, is_hidden, is_unknown
-from sqa_validators.analysers.addresses import without_keys
 from sqa_validators.analysers.cost.prices import CEILINGS, CHARGES, COMMITMENTS, Charge, machine
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.resource import block_of
 from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, aws, planned, show_all, values_at
 from sqa_validators.analysers.targets import SIDES, Side, Targets, values_on
 
 _TEMPLATES = aws("launch_template launch_configuration ecs_task_definition")
+_TEMPLATE_PATHS = (
+    "launch_template.id",
+    "launch_template.name",
+    "launch_configuration",
+    "mixed_instances_policy.launch_template.launch_template_specification.launch_template_id",
+    "task_definition",
+)
 KNOWN_TYPES = frozenset((*CHARGES, *COMMITMENTS, *_TEMPLATES))
 
 # (dollars a month added, times what was there). A jump is a hazard once it passes both of any pair.
 _JUMPS = ((2500, 10), (10_000, 5), (50_000, 3))
-_NEW_SPENDING = 10_000  # and more than the whole estate cost before
+# The same for a new resource, against what the whole estate cost.
+_NEW_SPENDING = ((5000, 10), (10_000, 2))
+_WHOLE_PLAN = ((20_000, 4),)
 _WORTH_A_WORD = 2500
 _CEILING_JUMP = (25_000, 20)
 _TASK_PER_CPU_UNIT = 36 / 1024
@@ -41,9 +50,7 @@ class _Estimator:
         return total
 
     def templates(self, resource: Resource, side: Side) -> list[Resource]:
-        paths = ("launch_template.id", "launch_template.name", "launch_configuration", "task_definition")
-        paths += ("mixed_instances_policy.launch_template.launch_template_specification.launch_template_id",)
-        keys = [key for path in paths for key in self._templates.keys(resource, side, path)]
+        keys = [key for path in _TEMPLATE_PATHS for key in self._templates.keys(resource, side, path)]
         return [template for template in map(self._templates.at, keys) if template]
 
     def unit(self, resource: Resource, side: Side, path: str) -> float:
@@ -86,8 +93,8 @@ def _dollars(amount: float) -> str:
     return f"${float(f'{amount:.2g}'):,.0f}"
 
 
-def _jumps(before: float, after: float) -> bool:
-    return any(after - before >= added and after >= before * times for added, times in _JUMPS)
+def _jumps(before: float, after: float, limits: tuple[tuple[int, int], ...]) -> bool:
+    return any(after - before >= added and after >= before * times for added, times in limits)
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
@@ -96,7 +103,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
     estimator = _Estimator(estate)
     blocks: dict[str, list[Resource]] = defaultdict(list)
     for resource in estate.of_type(*CHARGES):
-        blocks[without_keys(resource.address)].append(resource)
+        blocks[block_of(resource.address)].append(resource)
         if resource.touched:
             yield from _hidden_size(resource)
             yield from _ceiling(resource, estimator)
@@ -105,14 +112,15 @@ def examine(estate: Estate) -> Iterator[Finding]:
         for block, members in blocks.items()
     }
     total_before, total_after = (sum(pair[index] for pair in spend.values()) for index in (0, 1))
-    too_much_new = total_after - total_before >= max(_NEW_SPENDING, total_before)
     stopped = False
     for block, (before, after) in spend.items():
         if after - before >= _WORTH_A_WORD:
-            grave = _jumps(before, after) if before else too_much_new and after >= _NEW_SPENDING
+            net = min(after, total_after - total_before)  # it may take the place of something that goes
+            new_spending = not before and _jumps(total_before, total_before + net, _NEW_SPENDING)
+            grave = new_spending or (before > 0 and _jumps(before, after, _JUMPS))
             stopped = stopped or grave
             yield _growth(blocks[block], before, after, "hazard" if grave else "warning")
-    if not stopped and total_after - total_before >= max(2 * _NEW_SPENDING, 3 * total_before):
+    if not stopped and _jumps(total_before, total_after, _WHOLE_PLAN):
         largest = max(spend, key=lambda block: spend[block][1] - spend[block][0])
         finding = _growth(blocks[largest], total_before, total_after, "hazard")
         yield replace(finding, consequence=f"Taking the whole plan together: {finding.consequence}")

@@ -11,9 +11,26 @@ _MULTIPLE = re.compile(r"(?:metal-)?(\d{0,3})xl(?:arge|plus)?")
 _HIGH_MEMORY = re.compile(r"u[\w]*-(\d{1,2})tb")
 # One xlarge of a family. The longest matching prefix wins.
 _FAMILIES = {
-    "": 140, "t": 120, "c": 125, "r": 185, "i": 250, "d": 400, "x": 500, "z": 270, "h": 170,
-    "g": 500, "p": 1000, "p3": 1100, "p5": 900, "p6": 1700, "f": 600, "inf": 350, "trn": 500, "dl": 400,
-    "dc": 440, "ra3": 600,
+    "": 140,
+    "t": 120,
+    "c": 125,
+    "r": 185,
+    "i": 250,
+    "d": 400,
+    "x": 500,
+    "z": 270,
+    "h": 170,
+    "g": 500,
+    "p": 1000,
+    "p3": 1100,
+    "p5": 900,
+    "p6": 1700,
+    "f": 600,
+    "inf": 350,
+    "trn": 500,
+    "dl": 400,
+    "dc": 440,
+    "ra3": 600,
 }
 _MANAGED = 1.8  # what a managed service adds to the bare machine
 

@@ -3,8 +3,18 @@
 from collections.abc import Iterator
 
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.exposure import buckets, endpoints, nacls, openings, sharing, subnets, tables
-from sqa_validators.analysers.exposure.groups import Firewall
+from sqa_validators.analysers.exposure import (
+    buckets,
+    endpoints,
+    groups,
+    members,
+    nacls,
+    openings,
+    sharing,
+    subnets,
+    tables,
+)
+from sqa_validators.analysers.exposure.firewall import Firewall
 from sqa_validators.analysers.exposure.switches import CLEAR, KEEP_TLS, SWITCHES, TLS_PARAMETERS
 from sqa_validators.analysers.finding import Finding
 from sqa_validators.analysers.safeguards import parameters_turned_off, types_of, weakened
@@ -15,6 +25,7 @@ _FIREWALL_TYPES = (
     openings.PREFIX_LIST,
     openings.PREFIX_LIST_ENTRY,
     *tables.MEMBERS,
+    *members.ADDRESSES,
 )
 KNOWN_TYPES = types_of(SWITCHES).union(
     _FIREWALL_TYPES, nacls.TYPES, subnets.TYPES, buckets.TYPES, sharing.TYPES, endpoints.TYPES
@@ -24,8 +35,8 @@ KNOWN_TYPES = types_of(SWITCHES).union(
 def examine(estate: Estate) -> Iterator[Finding]:
     if any(resource.touched for resource in estate.of_type(*_FIREWALL_TYPES)):
         firewall = Firewall(estate)
-        yield from firewall.opened()
-        yield from firewall.joined()
+        yield from groups.examine(firewall)
+        yield from members.examine(estate, firewall)
     for part in (nacls, subnets, buckets, sharing, endpoints):
         yield from part.examine(estate)
     yield from (finding for _, finding in weakened(estate, SWITCHES))

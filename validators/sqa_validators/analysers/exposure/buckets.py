@@ -22,7 +22,7 @@ _REMEDY = "Keep the bucket private. Use presigned URLs, or CloudFront with origi
 
 def _public_rights(resource: Resource, side: Side) -> dict[str, str]:
     """What everyone may do, each with the attribute that says so."""
-    rights = {}
+    rights: dict[str, str] = {}
     for acl in values_on(resource, side, "acl"):
         rights |= dict.fromkeys([_HIDDEN] if is_hidden(acl) else _CANNED.get(str(acl), ()), "acl")
     for path in ("grant", "access_control_policy.grant"):
@@ -78,7 +78,7 @@ class _Buckets:
     def _acl_finding(self, holder: Resource, key: str, right: str, path: str) -> Finding:
         subject = "this object" if "object" in holder.type else key
         outcomes: dict[str, tuple[Severity, str]] = {
-            "WRITE": ("hazard", f"Anyone on the internet can change {subject} or see who has access to it."),
+            "WRITE": ("hazard", f"Anyone on the internet gets more than read access to {subject}."),
             "READ": (
                 "warning" if self._meant_to_be_public(key) else "hazard",
                 f"Anyone on the internet can read {subject}.",

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 
 from sqa_protocol.values import Value, is_hidden
 from sqa_validators.analysers.estate import Estate, Resource
-from sqa_validators.analysers.exposure.ranges import EVERYWHERE, Span, breadth, parse, public, without
+from sqa_validators.analysers.exposure.ranges import (
+    EVERYWHERE,
+    MOST_OF_THE_INTERNET,
+    Span,
+    breadth,
+    parse,
+    public,
+    without,
+)
 from sqa_validators.analysers.exposure.switches import KEEP_AUTH, KEEP_WAF, NO_WAF, OPEN_ENDPOINT
 from sqa_validators.analysers.exposure.tables import WIDE
 from sqa_validators.analysers.finding import Finding, Severity, about, show
@@ -51,7 +59,7 @@ def _kubernetes_api(cluster: Resource) -> Iterator[Finding]:
     (was, had), (becomes, has) = _callers(cluster, "before"), _callers(cluster, "after")
     if any(map(is_hidden, was)) and was != becomes:
         had = []
-    if breadth(without(has, had)) > WIDE and breadth(had) < 3 << 30:
+    if breadth(without(has, had)) > WIDE and breadth(had) < MOST_OF_THE_INTERNET:
         severity: Severity = "missing" if any(map(is_hidden, becomes)) else "hazard"
         yield about(
             cluster,

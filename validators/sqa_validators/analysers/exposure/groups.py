@@ -1,212 +1,99 @@
-"""What security groups newly let in from the internet, and what sits behind them."""
+"""What security group rules newly let in from the internet."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
-from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.exposure import tables
-from sqa_validators.analysers.exposure.openings import GROUPS, Opening, Openings
-from sqa_validators.analysers.exposure.ranges import Span, breadth, parse, public, without
-from sqa_validators.analysers.finding import Finding, Severity, about, show
-from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, becomes, values_at
-from sqa_validators.analysers.targets import Side, Targets
+from sqa_validators.analysers.exposure.firewall import EVERY_PORT, Firewall, Slice, listing, slices, spans
+from sqa_validators.analysers.exposure.openings import Opening
+from sqa_validators.analysers.exposure.ranges import MOST_OF_THE_INTERNET, breadth, public
+from sqa_validators.analysers.finding import GRAVEST_FIRST, Finding, Severity, about
+from sqa_validators.analysers.safeguards import HIDDEN_REMEDY
 
-_GRAVITY = {"hazard": 2, "missing": 1, "warning": 0}
 _REMEDY = "Allow the caller's security group or exact addresses. For people, use Session Manager or a VPN."
+_FEW_PORTS = 100
+_Verdict = tuple[str, Severity, str]  # the rule, its severity, and what to add to the consequence
 
 
-def _listing(openings: list[Opening]) -> str:
-    return show("; ".join(dict.fromkeys(map(str, openings))) or "closed")
+def examine(firewall: Firewall) -> Iterator[Finding]:
+    for key, after in firewall.after.items():
+        written = [opening for opening in after if opening.resource.touched and public(spans([opening]))]
+        if not written:
+            continue
+        before = firewall.before.get(key, [])
+        known = set(map(str, before))
+        group = _Group(firewall, key)
+        found = [
+            finding
+            for run in slices(
+                [opening for opening in written if opening.fresh or str(opening) not in known], before
+            )
+            for finding in group.judge(run)
+        ]
+        gravest: dict[str, Finding] = {}
+        for finding in sorted(found, key=lambda finding: GRAVEST_FIRST.index(finding.severity)):
+            gravest.setdefault(finding.address, finding)
+        yield from gravest.values()
 
 
-def _on(openings: list[Opening], protocol: str, port: int) -> list[Opening]:
-    return [o for o in openings if o.protocol in ("-1", protocol) and o.ports[0] <= port < o.ports[1]]
+def _width(opening: Opening) -> int:
+    return opening.ports[1] - opening.ports[0]
 
 
-def _spans(openings: list[Opening]) -> list[Span]:
-    return [opening.addresses for opening in openings if opening.addresses]
+class _Group:
+    def __init__(self, firewall: Firewall, key: str) -> None:
+        self._firewall, self._key = firewall, key
+        self._data, self._compute, self._fronts = (
+            firewall.members[key][role] for role in ("data", "compute", "front")
+        )
+        web = [o for o in firewall.after[key] if o.protocol == "tcp" and o.ports in ((80, 81), (443, 444))]
+        self._serves_web = firewall.reach(key, web, []) > tables.WIDE
 
-
-def _slices(new: list[Opening], old: list[Opening]) -> Iterator[tuple[str, range]]:
-    """Runs of ports within which every port is treated alike."""
-    named = {opening.protocol for opening in new}
-    for protocol in ["tcp", "udp", *sorted(named - {"tcp", "udp", "-1", *tables.HARMLESS_PROTOCOLS})]:
-        relevant = [opening for opening in new + old if opening.protocol in ("-1", protocol)]
-        for first, end in pairwise(sorted({edge for opening in relevant for edge in opening.ports})):
-            yield protocol, range(first, end)
-
-
-def _private_service(protocol: str, ports: range) -> str | None:
-    if protocol not in ("tcp", "udp"):
-        return None
-    if len(ports) > 60_000:
-        return "every port"
-    named = (f"{name} (port {port})" for port, name in tables.PRIVATE_PORTS.items() if port in ports)
-    if protocol == "udp" and len(ports) > 1 and ports[0] >= 1024:
-        return None  # media and games use blocks of high UDP ports
-    return next(named, None)
-
-
-def _made_for_public(protocol: str, ports: range) -> bool:
-    return all(port in tables.PUBLIC_PORTS.get(protocol, ()) for port in ports)
-
-
-def _port_words(protocol: str, ports: range) -> str:
-    if protocol not in ("tcp", "udp"):
-        return f"protocol {protocol}"
-    return f"port {ports[0]}" if len(ports) == 1 else f"ports {ports[0]}-{ports[-1]}"
-
-
-def _audience(reach: int) -> str:
-    return "the whole internet" if reach > 3 << 30 else f"{reach:,} public addresses"
-
-
-class Firewall:
-    def __init__(self, estate: Estate) -> None:
-        self._estate = estate
-        self._groups = Targets(estate, *GROUPS)
-        self._networks = Targets(estate, "aws_vpc")
-        self._before = Openings(estate, self._groups, "before").of
-        self._after = Openings(estate, self._groups, "after").of
-        self._members: dict[str, dict[str, list[Resource]]] = defaultdict(lambda: defaultdict(list))
-        self._standing: dict[tuple[str, bool], tuple[str, list[Opening]] | None] = {}
-        for member in estate.of_type(*tables.MEMBERS):
-            for key in self._groups_of(member, "after"):
-                self._members[key][tables.MEMBERS[member.type][0]].append(member)
-
-    def _groups_of(self, member: Resource, side: Side) -> dict[str, str]:
-        paths = tables.MEMBERS[member.type][1]
-        return {key: path for path in paths for key in self._groups.keys(member, side, path)}
-
-    def _outside(self, key: str, openings: list[Opening], old: list[Opening]) -> int:
-        """How many internet addresses the openings add. A VPC may be numbered from public space."""
-        group = self._groups.at(key)
-        networks = map(self._networks.at, self._groups_network(group) if group else [])
-        cidrs = [cidr for network in networks if network for cidr in values_at(network.after, "cidr_block")]
-        own = [span for cidr in cidrs if isinstance(cidr, str) and (span := parse(cidr))]
-        own = [span for span in own if breadth([span]) <= 1 << 16]
-        return breadth(without(public(_spans(openings)), own + _spans([o for o in old if o.certain])))
-
-    def _groups_network(self, group: Resource) -> list[str]:
-        return self._networks.keys(group, "after", "vpc_id")
-
-    def opened(self) -> Iterator[Finding]:
-        for key, after in self._after.items():
-            before = self._before.get(key, [])
-            known = set(map(str, before))
-            new = [o for o in after if o.resource.touched and o.addresses and public([o.addresses])]
-            new = [o for o in new if str(o) not in known or not (o.certain or self._was_there(o))]
-            gravest: dict[str, Finding] = {}
-            for protocol, ports in _slices(new, before) if new else ():
-                for finding in self._judge_slice(key, new, before, protocol, ports):
-                    rival = gravest.setdefault(finding.address, finding)
-                    if _GRAVITY[finding.severity] > _GRAVITY[rival.severity]:
-                        gravest[finding.address] = finding
-            yield from gravest.values()
-
-    @staticmethod
-    def _was_there(opening: Opening) -> bool:
-        """Two hidden ranges look alike, so only the same resource's own past can vouch for one."""
-        resource, attribute = opening.resource, opening.attribute
-        if not opening.source.startswith("(") or not resource.changed(attribute):
-            return resource.before is not None or not opening.source.startswith("(")
-        return False
-
-    def _judge_slice(
-        self, key: str, new: list[Opening], before: list[Opening], protocol: str, ports: range
-    ) -> Iterator[Finding]:
-        possible, old = _on(new, protocol, ports[0]), _on(before, protocol, ports[0])
-        certain = [opening for opening in possible if opening.certain]
-        for openings in (certain, possible if len(possible) > len(certain) else []):
-            reach = self._outside(key, openings, old) if openings else 0
-            verdict = self._weigh(key, protocol, ports, reach, old) if reach else None
-            if verdict is None:
+    def judge(self, run: Slice) -> Iterator[Finding]:
+        """Judge what is certain, and then the worst that the hidden parts could be."""
+        certain = [opening for opening in run.new if opening.certain]
+        for openings in [certain] if len(certain) == len(run.new) else [certain, run.new]:
+            reach = self._firewall.reach(self._key, openings, run.old)
+            if not reach:
                 continue
-            rule, severity, consequence = verdict
-            if openings is not certain and severity == "warning":
+            culprit = max(openings, key=lambda opening: (not opening.certain, breadth(spans([opening]))))
+            everything = _width(culprit) > 60_000
+            verdict = self._weigh(run, reach, everything)
+            if verdict is None or (verdict[1] == "warning" and not culprit.certain):
                 continue
-            culprit = max(openings, key=lambda o: (not o.certain, breadth(_spans([o]))))
-            remedy = _REMEDY
+            rule, severity, more = verdict
+            behind = [member.address for member in (self._data or self._compute or self._fronts)[:1]]
+            audience = "the whole internet" if reach > MOST_OF_THE_INTERNET else f"{reach:,} public addresses"
+            audience = "one public address" if reach == 1 else audience
+            what = f"{EVERY_PORT if everything else run} on {[*behind, self._key][0]} to {audience}"
+            consequence, remedy = f"Opens {what}.{more}", _REMEDY
             if not culprit.certain:
                 rule, severity = "exposure.hidden-rule", "missing"
-                consequence = f"Part of this rule cannot be seen in the plan. At worst: {consequence}"
+                consequence = f"The plan does not show all of this rule. It may open {what}."
                 listed = culprit.source.startswith("pl-")
                 remedy = "Read the prefix list with a data source." if listed else HIDDEN_REMEDY
-            shown = {"before": _listing(old), "after": _listing(openings)}
+            shown = {"before": listing(run.old), "after": listing(openings)}
             yield about(culprit.resource, rule, severity, culprit.attribute, consequence, remedy, **shown)
 
-    def _weigh(
-        self, key: str, protocol: str, ports: range, reach: int, old: list[Opening]
-    ) -> tuple[str, Severity, str] | None:
-        members = self._members[key]
-        service = _private_service(protocol, ports)
-        behind = next(iter(members["data"] or members["compute"] or members["front"]), None)
-        what = f"Opens {service or _port_words(protocol, ports)} on {behind.address if behind else key}"
-        what += f" to {_audience(reach)}."
-        if members["data"]:
-            return "exposure.open-data-store", "hazard" if reach > tables.WIDE_FOR_DATA else "warning", what
+    def _weigh(self, run: Slice, reach: int, everything: bool) -> _Verdict | None:
+        if self._data:
+            grave = everything or reach > tables.WIDE_FOR_DATA
+            return "exposure.open-data-store", "hazard" if grave else "warning", ""
         if reach <= tables.WIDE:
-            return ("exposure.open-port", "warning", what) if service == "every port" else None
-        only_fronts = bool(members["front"]) and not members["compute"]
-        sftp = only_fronts and all(front.type == "aws_transfer_server" for front in members["front"])
-        if service and not (sftp and ports == range(22, 23)):
-            return "exposure.open-port", "hazard", what
-        was_restricted = bool(old) and breadth(public(_spans(old))) <= tables.WIDE
-        if _made_for_public(protocol, ports):
-            if was_restricted and all(opening.certain for opening in old):
-                return "exposure.restriction-lifted", "missing", f"{what} Only chosen callers had it before."
-            return None
-        if was_restricted or (protocol == "tcp" and len(ports) > 100):
-            return "exposure.open-port", "hazard", what
-        usual = len(ports) == 1 and ports[0] in tables.SERVICE_PORTS
-        if only_fronts or usual or (not members["compute"] and self._serves_web(key)):
-            return "exposure.unusual-port", "warning", what
-        return "exposure.unusual-port", "missing", f"{what} Nothing shows that it is meant to be public."
-
-    def _serves_web(self, key: str) -> bool:
-        web = _on(self._after[key], "tcp", 443) + _on(self._after[key], "tcp", 80)
-        return self._outside(key, web, []) > tables.WIDE
-
-    def _already_open(self, key: str, *, to_data: bool) -> tuple[str, list[Opening]] | None:
-        """The worst that a group let in before the change and still does, with the rules to blame."""
-        if (key, to_data) not in self._standing:
-            self._standing[key, to_data] = None
-            kept = set(map(str, self._after.get(key, [])))
-            kept -= {str(o) for o in self._before.get(key, []) if o.resource.after is None}
-            openings = [o for o in self._before.get(key, []) if o.certain and str(o) in kept]
-            for protocol, ports in _slices(openings, []):
-                here = _on(openings, protocol, ports[0])
-                service = _private_service(protocol, ports)
-                if (service or to_data) and self._outside(key, here, []) > tables.WIDE:
-                    self._standing[key, to_data] = (service or _port_words(protocol, ports), here)
-                    if service:
-                        break
-        return self._standing[key, to_data]
-
-    def joined(self) -> Iterator[Finding]:
-        """Resources that move behind an opening which was there already, or get an address to be found at."""
-        for member in self._estate.of_type(*tables.MEMBERS):
-            if not member.touched:
-                continue
-            role, was_in = tables.MEMBERS[member.type][0], self._groups_of(member, "before")
-            switch = tables.PUBLIC_ADDRESS.get(member.type, "")
-            surfaces = becomes(True)(values_at(member.before, switch), values_at(member.after, switch))
-            for key, path in self._groups_of(member, "after").items():
-                found = self._already_open(key, to_data=role == "data")
-                if found is None or (key in was_in and not surfaces):
-                    continue
-                peers = self._members[key][role]
-                more_of_the_same = member.created and any(
-                    peer.before is not None and peer.type == member.type for peer in peers[:50]
-                )
-                yield about(
-                    member,
-                    "exposure.joins-open-group",
-                    "warning" if more_of_the_same else "hazard",
-                    switch if key in was_in else path,
-                    f"Puts it behind {key}, which opens {found[0]} to the internet.",
-                    "Give it a group of its own that admits only its callers.",
-                    before=show(", ".join(was_in) or None),
-                    after=f"{key}: {_listing(found[1])}",
-                )
+            return ("exposure.open-port", "warning", "") if everything else None
+        only_fronts = bool(self._fronts) and not self._compute
+        sftp = only_fronts and all(front.type == "aws_transfer_server" for front in self._fronts)
+        if run.private_service and not (sftp and run.ports == range(22, 23)):
+            return "exposure.open-port", "hazard", ""
+        # A rule for these very ports shows that someone chose who may use them. A blanket rule does not.
+        chosen = any(_width(opening) <= _FEW_PORTS for opening in run.old)
+        lifted = chosen and breadth(public(spans(run.old))) <= tables.WIDE
+        if all(port in tables.PUBLIC_PORTS.get(run.protocol, ()) for port in run.ports):
+            return (
+                ("exposure.restriction-lifted", "missing", " Only chosen callers had it.") if lifted else None
+            )
+        if lifted or (run.protocol == "tcp" and len(run.ports) > _FEW_PORTS):
+            return "exposure.open-port", "hazard", ""
+        usual = len(run.ports) == 1 and run.ports[0] in tables.SERVICE_PORTS
+        if only_fronts or usual or (self._serves_web and not self._compute):
+            return "exposure.unusual-port", "warning", ""
+        return "exposure.unusual-port", "missing", " Nothing shows that it is meant to be public."

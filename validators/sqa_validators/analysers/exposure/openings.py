@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sqa_protocol.values import Value, is_hidden, is_unknown
-from sqa_validators.analysers.addresses import without_keys
+from sqa_protocol.values import Value, hidden_within, is_hidden, is_unknown
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.exposure.ranges import EVERYWHERE, Span, parse
 from sqa_validators.analysers.exposure.tables import PROTOCOLS
@@ -19,9 +18,17 @@ PREFIX_LIST, PREFIX_LIST_ENTRY = "aws_ec2_managed_prefix_list", "aws_ec2_managed
 ALL_PORTS: Span = (0, 65536)
 _CIDRS = ("cidr_blocks", "ipv6_cidr_blocks", "cidr_ipv4", "cidr_ipv6")
 _LISTS = ("prefix_list_ids", "prefix_list_id")
-# AWS chooses these types' addresses, from the estate's own networks.
-_OWN_ADDRESSES = ("aws_vpc", "aws_subnet", "aws_eip", "aws_nat_gateway", "aws_instance")
-_OWN_ADDRESSES += ("aws_vpc_ipv4_cidr_block_association", "aws_vpc_ipv6_cidr_block_association")
+_TRAFFIC = ("protocol", "ip_protocol", "from_port", "to_port")
+# Type: where it holds (IPv4, IPv6) addresses that AWS hands out, and so that are the estate's own
+_OWN_ADDRESSES = {
+    "aws_vpc": ("cidr_block", "ipv6_cidr_block"),
+    "aws_subnet": ("cidr_block", "ipv6_cidr_block"),
+    "aws_vpc_ipv4_cidr_block_association": ("cidr_block", ""),
+    "aws_vpc_ipv6_cidr_block_association": ("", "ipv6_cidr_block"),
+    "aws_eip": ("public_ip", ""),
+    "aws_nat_gateway": ("public_ip", ""),
+    "aws_instance": ("private_ip", "ipv6_addresses"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Opening:
     source: str
     addresses: Span | None  # None for a source inside the estate, such as another group
     certain: bool
+    fresh: bool = False  # a hidden part is new, though it reads as it did before
 
     def __str__(self) -> str:
         return f"{describe(self.protocol, self.ports)} from {self.source}"
@@ -61,32 +69,37 @@ def traffic(rule: dict[str, Value]) -> tuple[str, Span, bool]:
     return protocol, ALL_PORTS, not (is_hidden(first) or is_hidden(last))
 
 
-def _type_of(address: str) -> str:
-    steps = without_keys(address).split(".")
-    while steps[0] == "module" and len(steps) > 2:
-        del steps[:2]
-    return steps[0]
+def _is_fresh(*values: Value) -> bool:
+    return any(is_unknown(marker) or marker.get("changed") for marker in hidden_within(list(values)))
 
 
-def _is_own_address(value: Value, resource: Resource, attribute: str) -> bool:
+def _is_own_address(estate: Estate, value: Value, author: Resource, attribute: str, ipv6: bool) -> bool:
     """Whether an unknown range is that of a network or machine which this plan makes."""
     if not is_unknown(value):
         return False
-    if "source" in value:
-        field = value["source"].rpartition(".")[2]
-        return _type_of(value["source"]) in _OWN_ADDRESSES and ("cidr" in field or field.endswith("_ip"))
     if "parts" in value:
-        return len(value["parts"]) > 1 and str(value["parts"][-1]).endswith(("/32", "/128"))
-    named = {_type_of(name) for name in resource.change.get("references", {}).get(attribute, [])}
-    named -= {*GROUPS, PREFIX_LIST}
-    return bool(named) and named <= set(_OWN_ADDRESSES)
+        return str(value["parts"][-1]).endswith("/128" if ipv6 else "/32")
+    if "source" in value:
+        address, _, field = value["source"].rpartition(".")
+        origin = estate.at(address)
+        return origin is not None and field in _OWN_ADDRESSES.get(origin.type, ())
+    # Only the references are known. All that they leave open must be the estate's own addresses.
+    pending = [
+        origin
+        for origin in estate.referenced(author, attribute)
+        if origin.type not in (*GROUPS, PREFIX_LIST) and any(hidden_within(origin.after))
+    ]
+    return bool(pending) and all(
+        origin.type in _OWN_ADDRESSES and is_unknown(origin.new(_OWN_ADDRESSES[origin.type][ipv6]))
+        for origin in pending
+    )
 
 
 class Openings:
     """Each group's openings on one side of the change."""
 
     def __init__(self, estate: Estate, groups: Targets, side: Side) -> None:
-        self._side = side
+        self._estate, self._side = estate, side
         self._lists = Targets(estate, PREFIX_LIST)
         self._entries = self._prefix_lists(estate)
         self.of: dict[str, list[Opening]] = defaultdict(list)
@@ -118,35 +131,37 @@ class Openings:
 
     def _read(self, resource: Resource, rule: Value, *, inline: bool) -> Iterator[Opening]:
         if is_hidden(rule):
-            if not _is_own_address(rule, resource, "ingress"):
-                yield Opening(resource, "ingress", "-1", ALL_PORTS, show(rule), EVERYWHERE, False)
+            yield Opening(
+                resource, "ingress", "-1", ALL_PORTS, show(rule), EVERYWHERE, False, _is_fresh(rule)
+            )
             return
         protocol, ports, certain = traffic(rule)
         sources = list(self._sources(resource, rule, inline))
-        for author, attribute, cidr in sources:
+        for author, attribute, cidr, ipv6 in sources:
             span = parse(cidr) if isinstance(cidr, str) else None
-            if span is None and _is_own_address(cidr, author, attribute):
+            if _is_own_address(self._estate, cidr, author, attribute, ipv6):
                 yield Opening(author, attribute, protocol, ports, show(cidr), None, certain)
             else:
-                known = certain and span is not None
-                source = show(cidr) + (" (a new value)" if is_hidden(cidr) and cidr.get("changed") else "")
-                yield Opening(author, attribute, protocol, ports, source, span or EVERYWHERE, known)
+                known, fresh = certain and span is not None, _is_fresh(cidr, *map(rule.get, _TRAFFIC))
+                yield Opening(
+                    author, attribute, protocol, ports, show(cidr), span or EVERYWHERE, known, fresh
+                )
         if not sources:
             yield Opening(resource, "", protocol, ports, "other groups or AWS services", None, certain)
 
     def _sources(
         self, resource: Resource, rule: Value, inline: bool
-    ) -> Iterator[tuple[Resource, str, Value]]:
-        """(who wrote it, in which attribute, the range)"""
+    ) -> Iterator[tuple[Resource, str, Value, bool]]:
+        """(who wrote it, in which attribute, the range, whether it is IPv6)"""
         for field in (*_CIDRS, *_LISTS):
             attribute = "ingress" if inline else field
             values = values_at(rule, field) if inline else values_on(resource, self._side, field)
             for value in values:
                 keys = self._lists.keys_of(resource, attribute, value) if field in _LISTS else []
                 if not keys or any(key not in self._entries for key in keys):
-                    yield resource, attribute, value
+                    yield resource, attribute, value, "ipv6" in field
                 for author, cidr in (entry for key in keys for entry in self._entries.get(key, ())):
-                    if author.touched and not resource.touched:
-                        yield author, "entry" if author.type == PREFIX_LIST else "cidr", cidr
+                    if author.touched:
+                        yield author, "entry" if author.type == PREFIX_LIST else "cidr", cidr, False
                     else:
-                        yield resource, attribute, cidr
+                        yield resource, attribute, cidr, False

@@ -9,6 +9,7 @@ _V6_START = 1 << 32
 # An IPv6 /48 is one site, as an IPv4 /24 is, so 2**72 IPv6 addresses count as one.
 _V6_SCALE = 72
 EVERYWHERE: Span = (0, _V6_START + (1 << 128))
+MOST_OF_THE_INTERNET = 3 << 30
 
 
 @cache

@@ -34,7 +34,7 @@ def _parties(values: list[Value]) -> set[str]:
 
 
 def _unreadable(estate: Estate, resource: Resource, path: str, value: Value) -> bool:
-    """An unknown is the estate's own if it comes from a resource that this plan makes, or from the provider."""
+    """An unknown is the estate's own if it comes from one of its resources, or from the provider."""
     if not is_unknown(value):
         return is_hidden(value)
     return "." not in path and not estate.referenced(resource, path)

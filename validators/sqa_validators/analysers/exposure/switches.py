@@ -1,12 +1,16 @@
 """Settings that make a service public, drop its authentication or weaken its transport."""
 
 import re
+from dataclasses import replace
 
 from sqa_protocol.values import Value
+from sqa_validators.analysers.exposure.tables import PUBLIC_ADDRESS
 from sqa_validators.analysers.finding import Severity
 from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, emptied, stops_being
 
-_NAMED_VERSION = re.compile(r"TLS13-1-(\d)|TLS(?:v|[-_])?1[-_.](\d)|FS-1-(\d)|TLS1([23])", re.IGNORECASE)
+_NAMED_VERSION = re.compile(
+    r"TLS13-1-(\d)|TLS(?:v|[-_])?1[-_.](\d)(?!\d)|FS-1-(\d)|TLS1([23])", re.IGNORECASE
+)
 
 
 def _oldest_tls(policies: list[Value]) -> int:
@@ -89,7 +93,10 @@ SWITCHES = (
     _endpoint("vpc_block_public_access_options", "internet_gateway_block_mode", becomes("off")),
     _no_auth("lambda_function_url", "authorization_type", becomes("NONE"), "hazard"),
     _no_auth("api_gateway_method", "authorization", becomes("NONE")),
-    _no_auth("api_gateway_method", "api_key_required", stops_being(True)),
+    replace(
+        _no_auth("api_gateway_method", "api_key_required", stops_being(True)),
+        unless=lambda method: method.new("authorization") in ("AWS_IAM", "CUSTOM", "COGNITO_USER_POOLS"),
+    ),
     _no_auth("apigatewayv2_route", "authorization_type", stops_being("JWT", "AWS_IAM", "CUSTOM")),
     _no_auth("api_gateway_domain_name apigatewayv2_domain_name", "mutual_tls_authentication", emptied),
     _no_auth("appsync_graphql_api", "authentication_type", becomes("API_KEY")),
@@ -110,6 +117,7 @@ SWITCHES = (
     _old_tls("api_gateway_domain_name", "security_policy"),
     _old_tls(_SEARCH, "domain_endpoint_options.tls_security_policy"),
     _plaintext(_LISTENERS, "protocol", _loses_tls),
+    _plaintext(_LISTENERS, "default_action.redirect.protocol", _loses_tls),
     _plaintext("elb", "listener.lb_protocol", _loses_tls),
     _plaintext(
         "cloudfront_distribution",
@@ -132,6 +140,7 @@ SWITCHES = (
         stops_being("required"),
         "One request-forgery bug in the application is then enough to steal the machine's AWS credentials.",
         'Keep http_tokens = "required" and update the SDK. Containers need a hop limit of 2.',
+        unless=lambda machine: machine.new("metadata_options.http_endpoint") == "disabled",
     ),
     Safeguard(
         "exposure.imds-v1",
@@ -158,14 +167,16 @@ SWITCHES = (
         "Snapshots or images in the region can be made public.",
         "Keep the block, and share with named accounts.",
     ),
-    Safeguard(
-        "exposure.public-address",
-        "instance launch_configuration",
-        "associate_public_ip_address",
-        becomes(True),
-        "The machine gets a public address.",
-        "Put it behind a load balancer, and use a NAT gateway for outbound traffic.",
-        "warning",
+    *(
+        Safeguard(
+            "exposure.public-address",
+            kind.removeprefix("aws_"),
+            path,
+            becomes(True),
+            "Private machines get public addresses.",
+            "Put them behind a load balancer, and use a NAT gateway for outbound traffic.",
+        )
+        for kind, path in PUBLIC_ADDRESS.items()
     ),
 )
 
