@@ -81,6 +81,16 @@ class Estate:
         # Of several candidates, one that exists already has the most to lose.
         return min(wholes, key=lambda whole: (whole.created, whole.mode != "managed"), default=None)
 
+    def heirs(self, resource: Resource) -> list[Resource]:
+        """What this plan makes in its place: itself anew, a namesake, or its like under the same parent."""
+        if resource.replaced:
+            return [resource]
+        if resource.change.get("deposed"):
+            current = self.at(resource.address)
+            return [current] if current and current.after is not None else []
+        namesakes = [other for other in self.links.namesakes(resource) if other.created]
+        return namesakes or self.links.newcomers(resource)
+
     def tier(self, resource: Resource) -> str:
         """The stricter of the workspace's tier and its tags', except that a preview is one anywhere."""
         tagged, workspace = self.tagged_tier(resource), self.policy.get("tier")
@@ -184,9 +194,8 @@ def _merge(
     for change in changes:
         entry: dict[str, Any] = {}
         if not change.get("deposed"):
-            entry = unchanged.pop(change.get("previous_address") or change["address"], None) or unchanged.pop(
-                change["address"], {}
-            )
+            moved_from = change.get("previous_address") or change["address"]
+            entry = unchanged.pop(moved_from, {}) or unchanged.pop(change["address"], {})
         before, after, recorded = change.get("before"), change.get("after"), entry.get("values")
         if recorded is not None and before is not None:
             if not _same_object(recorded, before):

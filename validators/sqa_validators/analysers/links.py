@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from sqa_protocol.values import hidden_within
-from sqa_validators.analysers.identity import can_mean, identifiers, mentions, natural_key
+from sqa_validators.analysers.identity import can_mean, identifiers, mentions, natural_key, parent_attribute
 from sqa_validators.analysers.resource import Resource, Values, block_of
 
 _Key = TypeVar("_Key")
@@ -44,6 +44,11 @@ def _group(
         for key in keys(resource):
             groups[key].append(resource)
     return dict(groups)
+
+
+def _family(kind: str, values: Values | None) -> tuple[str, str | None]:
+    parent = (values or {}).get(parent_attribute(kind) or "")
+    return kind, parent if isinstance(parent, str) else None
 
 
 class Links:
@@ -102,6 +107,15 @@ class Links:
         key = natural_key(resource.type, resource.before or resource.after)
         return [other for other in self._by_natural_key.get(key, ()) if key and other is not resource]
 
+    def instances(self, resource: Resource) -> list[Resource]:
+        """Every instance of its `count` or `for_each`."""
+        return self._by_address.get(block_of(resource.address), [])
+
+    def newcomers(self, resource: Resource) -> list[Resource]:
+        """New resources of its type under its parent, or under a parent that is not known yet."""
+        kind, parent = _family(resource.type, resource.before)
+        return self._new_by_family.get((kind, parent)) or self._new_by_family.get((kind, None), [])
+
     @staticmethod
     def _uses(resource: Resource, index: dict[str, list[tuple[Resource, str]]]) -> list[Use]:
         return [
@@ -145,6 +159,10 @@ class Links:
     @cached_property
     def _by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
         return _group(self._remaining, lambda resource: [natural_key(resource.type, resource.after)])
+
+    @cached_property
+    def _new_by_family(self) -> dict[tuple[str, str | None], list[Resource]]:
+        return _group(self._remaining, lambda r: [_family(r.type, r.after)] if r.created else [])
 
     @cached_property
     def _remaining_blocks(self) -> set[str]:

@@ -1,0 +1,126 @@
+"""Scaling to nothing, switching off, and giving up redundancy."""
+
+import re
+
+from sqa_protocol.values import Value
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import Severity
+from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, stops_being, types_of, weakened
+from sqa_validators.analysers.stakes import Judged, amount, falls
+
+_SEARCH = "opensearch_domain elasticsearch_domain"
+_COUNTS = {
+    "ecs_service": "desired_count",
+    "autoscaling_group": "desired_capacity max_size",
+    "eks_node_group": "scaling_config.desired_size scaling_config.max_size",
+    "appautoscaling_target": "max_capacity",
+}
+_SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
+
+
+def _to_nothing(old: list[Value], new: list[Value]) -> bool:
+    return bool(new) and falls(below=1)(old, new)
+
+
+def _slashed(old: list[Value], new: list[Value]) -> bool:
+    return bool(new) and falls(to_share=0.25)(old, new) and not _to_nothing(old, new)
+
+
+def _collapses(old: list[Value], new: list[Value]) -> bool:
+    return bool(new) and falls(to_share=0.1)(old, new) and amount(new[0]) not in (0, -1)
+
+
+def _size(values: list[Value]) -> float | None:
+    match = re.search(rf"\.(\d{{0,3}})({'|'.join(_SIZES)})\b", str(values[0])) if values else None
+    return int(match[1] or 1) * _SIZES[match[2]] if match else None
+
+
+def _dwarfed(old: list[Value], new: list[Value]) -> bool:
+    was, now = _size(old), _size(new)
+    return was is not None and now is not None and now * 8 <= was
+
+
+def _off(types: str, paths: str, weakens: Weakens, severity: Severity = "hazard") -> Safeguard:
+    consequence = "It stops doing its work, although it still exists."
+    remedy = "Move its traffic elsewhere first, or have the pause waived."
+    return Safeguard("availability.switched-off", types, paths, weakens, consequence, remedy, severity)
+
+
+def _alone(types: str, paths: str, weakens: Weakens = stops_being(True)) -> Safeguard:  # noqa: B008
+    consequence = "One failed node or zone, or routine maintenance, becomes an outage."
+    remedy = "Keep the standby, and save money on the size of the nodes instead."
+    return Safeguard("availability.redundancy-lost", types, paths, weakens, consequence, remedy, "missing")
+
+
+def _starved(types: str, paths: str, weakens: Weakens) -> Safeguard:
+    consequence = "Only a small part of the capacity is left for the same load."
+    remedy = "Scale down in steps, and watch the load between them."
+    return Safeguard("availability.capacity-cut", types, paths, weakens, consequence, remedy, "missing")
+
+
+def _to_one(old: list[Value], new: list[Value]) -> bool:
+    return bool(new) and falls(below=2)(old, new)
+
+
+def _one_left(old: list[Value], new: list[Value]) -> bool:
+    return len(new) == 1 < len(old)
+
+
+# fmt: off
+SAFEGUARDS = (
+    *(Safeguard("availability.scaled-to-zero", types, paths, _to_nothing, "Nothing is left to serve users.",
+                "Keep at least one running, or move its traffic elsewhere first.")
+      for types, paths in _COUNTS.items()),
+    *(_starved(types, paths, _slashed) for types, paths in _COUNTS.items()),
+    _starved("db_instance rds_cluster_instance docdb_cluster_instance", "instance_class", _dwarfed),
+    _starved("elasticache_cluster elasticache_replication_group redshift_cluster", "node_type", _dwarfed),
+    _starved("instance", "instance_type", _dwarfed),
+    _starved(_SEARCH, "cluster_config.instance_type", _dwarfed),
+    _starved("dynamodb_table", "read_capacity write_capacity", _collapses),
+    _starved("kinesis_stream", "shard_count", _collapses),
+    _starved("lambda_function", "reserved_concurrent_executions", _collapses),
+    _off("lambda_function", "reserved_concurrent_executions", becomes(0)),
+    _off("cloudfront_distribution globalaccelerator_accelerator", "enabled", becomes(False)),
+    _off("lambda_event_source_mapping", "enabled", becomes(False), "missing"),
+    _off("api_gateway_method_settings", "settings.throttling_rate_limit", _to_nothing, "missing"),
+    _off("vpc", "enable_dns_support", becomes(False)),
+    _off("lb_listener alb_listener", "default_action.type",
+         lambda old, new: "forward" in old and new == ["fixed-response"], "missing"),
+    _off("ecs_service", "load_balancer", lambda old, new: bool(old) and not new, "missing"),
+    _off("cloudwatch_event_rule scheduler_schedule", "state", becomes("DISABLED"), "warning"),
+    _alone("db_instance redshift_cluster", "multi_az"),
+    _alone("elasticache_replication_group", "multi_az_enabled automatic_failover_enabled"),
+    _alone("elasticache_replication_group", "num_cache_clusters number_cache_clusters", _to_one),
+    _alone("elasticache_replication_group", "replicas_per_node_group", _to_nothing),
+    _alone("memorydb_cluster", "num_replicas_per_shard", _to_nothing),
+    _alone(_SEARCH, "cluster_config.zone_awareness_enabled"),
+    _alone(_SEARCH, "cluster_config.instance_count", _to_one),
+    _alone("mq_broker", "deployment_mode", becomes("SINGLE_INSTANCE")),
+    _alone("autoscaling_group", "vpc_zone_identifier", _one_left),
+    _alone("ecs_service", "network_configuration.subnets", _one_left),
+    Safeguard("availability.protection-removed", "lb alb", "enable_deletion_protection", stops_being(True),
+              "The guard against accidental deletion is lifted.", "Leave it on until it is to be deleted.",
+              "warning"),
+    Safeguard("availability.protection-removed", "instance", "disable_api_termination", stops_being(True),
+              "The guard against accidental termination is lifted.", "Leave it on until it is to be deleted.",
+              "warning"),
+)
+# fmt: on
+TYPES = types_of(SAFEGUARDS) | {"aws_ec2_instance_state", "aws_rds_instance_state"}
+_STOPPED = Safeguard(
+    "availability.switched-off", "ec2_instance_state rds_instance_state", "state", becomes("stopped"),
+    "The server is stopped.", "Move its traffic elsewhere first, or have the pause waived.",
+    "missing", "missing",
+)  # fmt: skip
+
+
+def _settings(estate: Estate) -> Judged:
+    for resource, finding in weakened(estate, (*SAFEGUARDS, _STOPPED)):
+        subject = resource
+        if resource.type.endswith("_instance_state"):
+            servers = estate.referenced(resource, "instance_id") + estate.referenced(resource, "identifier")
+            subject = next(iter(servers), resource)
+        yield subject, finding
+
+
+CHECKS = (_settings,)

@@ -1,0 +1,96 @@
+"""Names that stop resolving, or lead somewhere else."""
+
+from sqa_protocol.values import hidden_within
+from sqa_validators.analysers.availability.liveness import is_expendable
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import Severity, about
+from sqa_validators.analysers.stakes import Judged, is_decommissioned, listed
+from sqa_validators.analysers.tags import TIERS, tier_named
+
+_ADDRESSES = ("A", "AAAA", "CNAME")
+_VITAL = ("MX", "NS")
+_FRONT_DOORS = ("www", "api", "app", "*", "\\052")
+_TARGETS = ("alias", "records")
+
+
+def _zones(estate: Estate) -> Judged:
+    for zone in estate.of_type("aws_route53_zone"):
+        if not zone.destroyed:
+            continue
+        has_records = estate.fact("holds_data", zone)
+        if any(use.user.type == "aws_route53_record" for use in estate.links.uses_before(zone)):
+            has_records = True
+        severity: Severity = "hazard" if has_records else "missing" if has_records is None else "warning"
+        finding = about(
+            zone,
+            "availability.dns-lost",
+            severity,
+            "",
+            "Every name in the zone stops resolving, and a new zone would have other name servers.",
+            "Delegate the domain elsewhere and remove its records first.",
+        )
+        yield zone, finding
+
+
+def _targets(estate: Estate, record: Resource) -> list[Resource]:
+    return [each for name in _TARGETS for each in estate.links.named(record, name, record.before)]
+
+
+def _still_resolves(estate: Estate, record: Resource) -> bool:
+    def family(kind: object) -> object:
+        return "A" if kind in _ADDRESSES else kind
+
+    others = estate.links.namesakes(record)
+    if record.replaced and (not record.changed("name") or any(hidden_within(record.new("name")))):
+        others = [*others, record]
+    return any(family(other.new("type")) == family(record.old("type")) for other in others)
+
+
+def _gravity(estate: Estate, record: Resource) -> tuple[Severity, str]:
+    name, kind = str(record.old("name")).rstrip("."), record.old("type")
+    label, zone = name.partition(".")[0], estate.parent(record)
+    if label.startswith("_") or "._domainkey" in name or kind not in _ADDRESSES + _VITAL:
+        return "warning", "Whatever checks this record, such as mail or certificate renewal, may fail."
+    targets = _targets(estate, record)
+    if live := [each for each in targets if not each.removed and not is_expendable(estate, each)]:
+        return "hazard", f"Clients can no longer find {listed(live)} by this name."
+    is_apex = name.count(".") < 2 or (zone is not None and name == str(zone.old("name")).rstrip("."))
+    is_apex = is_apex and ("." in name or not name)
+    if targets or (not is_apex and tier_named(label) in TIERS[1:]):
+        return "warning", "The name stops resolving. What it led to is gone, or is not production."
+    is_vital = is_apex or kind in _VITAL or label in _FRONT_DOORS
+    return "hazard" if is_vital else "missing", "The name stops resolving, and its clients may still need it."
+
+
+def _records(estate: Estate) -> Judged:
+    for record in estate.of_type("aws_route53_record"):
+        if record.destroyed and not is_decommissioned(estate, record) and not _still_resolves(estate, record):
+            severity, consequence = _gravity(estate, record)
+            remedy = (
+                "Point the record at the new target, or check its query logs and have the removal waived."
+            )
+            yield record, about(record, "availability.dns-lost", severity, "name", consequence, remedy)
+        elif record.touched and record.before and record.after:
+            yield from _redirected(estate, record)
+
+
+def _redirected(estate: Estate, record: Resource) -> Judged:
+    changed = [name for name in _TARGETS if record.changed(name)]
+    if not changed:
+        return
+    now = [each for name in _TARGETS for each in estate.referenced(record, name)]
+    was_live = [each for each in _targets(estate, record) if not is_expendable(estate, each)]
+    lesser = [each for each in now if estate.tagged_tier(each) in TIERS[1:]]
+    if was_live and lesser:
+        consequence = f"Production traffic will go to {listed(lesser)}, which is not production."
+    elif was_live and not now and not any(each.destroyed for each in was_live):
+        consequence = f"Traffic leaves {listed(was_live)} for a target that this configuration does not hold."
+    elif record.old("type") == "NS":
+        consequence = "The whole domain is handed to other name servers."
+    else:
+        return
+    remedy = "Shift a small share of the traffic first with a weighted record."
+    yield record, about(record, "availability.dns-redirected", "missing", changed[-1], consequence, remedy)
+
+
+CHECKS = (_zones, _records)

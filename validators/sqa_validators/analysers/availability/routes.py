@@ -1,0 +1,45 @@
+"""Subnets that lose their way out."""
+
+from sqa_protocol.values import is_hidden
+from sqa_validators.analysers.availability.liveness import users_before
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import about
+from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.safeguards import values_at
+from sqa_validators.analysers.stakes import Judged, listed
+
+_EVERYWHERE = "0.0.0.0/0"
+
+
+def _default_routes(estate: Estate) -> Judged:
+    outage = "loses its default route, so everything in its subnets is cut off from the outside."
+    remedy = "Point the route at the new gateway instead of removing it."
+    routes = estate.of_type("aws_route")
+    staying = {route for route in routes if _leads_out(route.new("destination_cidr_block"))}
+    served = {table for route in staying for table in estate.referenced(route, "route_table_id")}
+    for route in routes:
+        if route.touched and route.old("destination_cidr_block") == _EVERYWHERE and route not in staying:
+            table = estate.parent(route)
+            is_moved = estate.links.namesakes(route) or table in served or (table and table.changed("route"))
+            if not is_moved and not (table and _is_vacant(estate, table)):
+                consequence = f"{listed([table]) if table else 'The route table'} {outage}"
+                yield route, about(route, "availability.route-lost", "hazard", "", consequence, remedy)
+    for table in estate.of_type("aws_route_table", "aws_default_route_table"):
+        had = _EVERYWHERE in values_at(table.before, "route.cidr_block")
+        has = any(_leads_out(dig(route, "cidr_block")) for route in items(table.new("route")))
+        if had and table.actions == ["update"] and not (has or table in served or _is_vacant(estate, table)):
+            yield table, about(table, "availability.route-lost", "hazard", "route", f"It {outage}", remedy)
+
+
+def _leads_out(destination: object) -> bool:
+    return destination == _EVERYWHERE or is_hidden(destination)
+
+
+def _is_vacant(estate: Estate, table: Resource) -> bool:
+    """The plan deletes it, or takes every subnet off it."""
+    had_subnets = any(user.type.endswith("_association") for user in users_before(estate, table))
+    has_subnets = any(use.user.type.endswith("_association") for use in estate.links.uses_after(table))
+    return table.destroyed or (had_subnets and not has_subnets)
+
+
+CHECKS = (_default_routes,)

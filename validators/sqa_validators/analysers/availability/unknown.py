@@ -1,0 +1,104 @@
+"""Types that no analyser knows. Nobody can say what destroying one costs, so a person has to."""
+
+import importlib
+from functools import cache
+
+from sqa_validators.analysers.availability import capacity, removal
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import about
+from sqa_validators.analysers.safeguards import aws
+from sqa_validators.analysers.stakes import Judged
+
+# Settings and revisions that come and go every day, hold no data, and can be made again from the code.
+# A name that ends in "_" stands for every type that starts with it.
+_ROUTINE = aws(
+    "ecs_task_definition lambda_layer_version lambda_layer_version_permission lambda_alias lambda_permission"
+    " lambda_provisioned_concurrency_config lambda_function_event_invoke_config batch_job_definition"
+    " launch_template launch_configuration s3_object s3_bucket_object s3_object_copy s3_bucket_ ec2_tag"
+    " api_gateway_deployment api_gateway_resource api_gateway_method api_gateway_method_ api_gateway_model"
+    " api_gateway_integration api_gateway_integration_response api_gateway_gateway_response"
+    " api_gateway_request_validator api_gateway_documentation_ apigatewayv2_deployment apigatewayv2_route"
+    " apigatewayv2_route_response apigatewayv2_integration apigatewayv2_integration_response"
+    " apigatewayv2_model appsync_resolver appsync_function cloudwatch_metric_alarm cloudwatch_dashboard"
+    " cloudwatch_composite_alarm cloudwatch_query_definition cloudwatch_log_metric_filter"
+    " cloudwatch_log_stream cloudwatch_event_rule cloudwatch_event_target scheduler_ synthetics_ xray_"
+    " appautoscaling_policy appautoscaling_scheduled_action autoscaling_policy autoscaling_schedule"
+    " autoscaling_notification autoscaling_lifecycle_hook autoscaling_group_tag acm_certificate_validation"
+    " athena_named_query appconfig_deployment appconfig_hosted_configuration_version ses_template budgets_"
+    " ce_ security_group_rule vpc_security_group_ingress_rule vpc_security_group_egress_rule"
+    " iam_role_policy_attachment iam_user_group_membership resourcegroups_group"
+)
+# They hold no data either. Whether one may go depends on what still uses it.
+_STATELESS = aws(
+    "subnet route route_table default_ main_route_table_association network_acl network_acl_ security_group"
+    " network_interface network_interface_ eip_association vpc_dhcp_options vpc_dhcp_options_association"
+    " vpc_endpoint_ ec2_managed_prefix_list ec2_managed_prefix_list_entry customer_gateway key_pair"
+    " placement_group ami ami_copy ami_from_instance lb_target_group alb_target_group lb_listener_certificate"
+    " route53_zone route53_record route53_health_check acm_certificate iam_ kms_alias kms_grant"
+    " db_subnet_group db_parameter_group db_option_group db_event_subscription rds_cluster_parameter_group"
+    " db_proxy_target db_proxy_default_target_group elasticache_subnet_group elasticache_parameter_group"
+    " docdb_subnet_group neptune_subnet_group redshift_subnet_group msk_configuration ecs_cluster"
+    " ecs_cluster_capacity_providers ecs_capacity_provider ecr_pull_through_cache_rule efs_access_point"
+    " sqs_queue_ sns_topic_policy secretsmanager_secret_rotation ssm_document ssm_association"
+    " ssm_maintenance_window ssm_maintenance_window_ ssm_patch_ cloudfront_cache_policy cloudfront_function"
+    " cloudfront_origin_ cloudfront_response_headers_policy api_gateway_authorizer api_gateway_usage_plan"
+    " api_gateway_usage_plan_key apigatewayv2_authorizer appsync_datasource cloudwatch_log_resource_policy"
+    " cloudwatch_log_subscription_filter codebuild_ codepipeline codepipeline_webhook"
+    " codestarnotifications_ glue_job glue_crawler glue_trigger glue_workflow glue_connection"
+    " service_discovery_ ses_configuration_set ses_event_destination ses_email_identity imagebuilder_"
+    " wafv2_ip_set wafv2_regex_pattern_set wafv2_rule_group cognito_resource_server"
+    " elastic_beanstalk_application_version batch_job_queue batch_compute_environment chatbot_"
+    " codedeploy_ athena_workgroup backup_vault_notifications"
+)
+# Providers whose resources live in the state alone.
+_LOCAL = (
+    "random_",
+    "null_",
+    "terraform_data",
+    "time_",
+    "tls_",
+    "local_",
+    "archive_",
+    "template_",
+    "cloudinit_",
+)
+_OTHER_CONCERNS = ("data", "recovery", "exposure", "access", "audit")
+
+
+def _among(kind: str, names: tuple[str, ...]) -> bool:
+    return kind in names or any(kind.startswith(name) for name in names if name.endswith("_"))
+
+
+@cache
+def is_routine(kind: str) -> bool:
+    return kind.startswith(_LOCAL) or _among(kind, _ROUTINE)
+
+
+@cache
+def is_known(kind: str) -> bool:
+    if is_routine(kind) or _among(kind, _STATELESS) or kind in removal.TYPES | capacity.TYPES:
+        return True
+    # Each of these takes time to import, so they are asked last, and only until one says yes.
+    modules = (importlib.import_module(f"sqa_validators.analysers.{name}") for name in _OTHER_CONCERNS)
+    return any(kind in getattr(module, "KNOWN_TYPES", ()) for module in modules)
+
+
+def _unknown(estate: Estate) -> Judged:
+    warned = set()
+    for resource in estate.touched:
+        if is_known(resource.type) or (resource.type in warned and not resource.destroyed):
+            continue
+        warned.add(resource.type)
+        effect = "destroying it loses or breaks" if resource.destroyed else "this change to it does"
+        finding = about(
+            resource,
+            "availability.unknown-type",
+            "missing" if resource.destroyed else "warning",
+            "",
+            f"No analyser knows {resource.type}, so none can say what {effect}.",
+            "Have a person review it. A waiver or a team rule can record the decision.",
+        )
+        yield resource, finding
+
+
+CHECKS = (_unknown,)

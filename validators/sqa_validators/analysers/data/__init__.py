@@ -1,0 +1,20 @@
+"""Would the change destroy data, lock its users out, or weaken what protects it?"""
+
+from collections.abc import Iterator
+
+from sqa_validators.analysers import stores
+from sqa_validators.analysers.data import credentials, keys, protection
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.safeguards import types_of
+from sqa_validators.analysers.stakes import Judged, run_checks
+
+KNOWN_TYPES = stores.types_in(stores.DATA) | types_of(protection.SAFEGUARDS) | keys.TYPES | credentials.TYPES
+
+
+def _losses(estate: Estate) -> Judged:
+    return stores.losses(estate, stores.DATA, "data")
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    return run_checks(estate, (_losses, *keys.CHECKS, *credentials.CHECKS, *protection.CHECKS))

@@ -1,0 +1,207 @@
+"""Settings that protect data, and changes in place that lose some of it."""
+
+import re
+
+from sqa_protocol.values import Value
+from sqa_validators.analysers import stores, tags
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import about
+from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being, weakened
+from sqa_validators.analysers.stakes import Judged, falls
+
+_RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_cluster"
+_SEARCH = "opensearch_domain elasticsearch_domain"
+_ENGINES = f"{_RELATIONAL} {_SEARCH} elasticache_cluster elasticache_replication_group msk_cluster mq_broker"
+_VERSIONS = "engine_version elasticsearch_version kafka_version"
+_TLS_PARAMETERS = ("rds.force_ssl", "require_secure_transport", "require_ssl", "tls")
+_PAST_TIMES = tags.vocabulary("created creation updated modified inserted timestamp")
+
+
+def _numbers(values: list[Value]) -> list[int]:
+    """Of the last product named: "5.7.mysql_aurora.2.11" and "OpenSearch_2.11" both order by digits."""
+    return [int(digits) for digits in re.findall(r"\d{1,9}", str(values[0]))] if values else []
+
+
+def _downgrades(old: list[Value], new: list[Value]) -> bool:
+    was, now = _numbers(old), _numbers(new)
+    shared = min(len(was), len(now))  # "15" asks for any 15.x
+    same_product = shared > 0 and re.split(r"\d", str(old[0]))[0] == re.split(r"\d", str(new[0]))[0]
+    return same_product and now[:shared] < was[:shared]
+
+
+def _upgrades_major(old: list[Value], new: list[Value]) -> bool:
+    return bool(old) and _numbers(new)[:1] > _numbers(old)[:1]
+
+
+def _shrinks(old: list[Value], new: list[Value]) -> bool:
+    return bool(new) and falls()(old, new)
+
+
+def _drops_tls(old: list[Value], new: list[Value]) -> bool:
+    def requires(parameters: list[Value]) -> bool | None:
+        values = [dig(each, "value") for each in parameters if dig(each, "name") in _TLS_PARAMETERS]
+        return str(values[0]).lower() in ("1", "on", "true", "enabled") if values else None
+
+    return bool(requires(old)) and not requires(new)
+
+
+def _drops_index(old: list[Value], new: list[Value]) -> bool:
+    return bool({str(name) for name in old} - {str(name) for name in new})
+
+
+def _unprotected(types: str, paths: str, was: Value = True) -> Safeguard:
+    return Safeguard(
+        "data.protection-removed", types, paths, stops_being(was),
+        "The guard against accidental deletion is lifted, so one later mistake destroys the data.",
+        "Leave it on until a person has agreed to the deletion.", "missing",
+    )  # fmt: skip
+
+
+def _unencrypted(types: str, paths: str, was: Value = True) -> Safeguard:
+    return Safeguard(
+        "data.encryption-weakened", types, paths, emptied if was is None else stops_being(was),
+        "Data that was encrypted, or under a key that you control, no longer will be.",
+        "Keep the setting. If the key is the problem, name another key.",
+    )  # fmt: skip
+
+
+# fmt: off
+SAFEGUARDS = (
+    _unprotected(_RELATIONAL, "deletion_protection"),
+    _unprotected("qldb_ledger neptunegraph_graph", "deletion_protection"),
+    _unprotected("dynamodb_table dsql_cluster", "deletion_protection_enabled"),
+    _unprotected("cognito_user_pool", "deletion_protection", "ACTIVE"),
+    _unencrypted(_RELATIONAL, "storage_encrypted"),
+    _unencrypted("redshift_cluster ebs_volume efs_file_system", "encrypted"),
+    _unencrypted("instance", "root_block_device.encrypted"),
+    _unencrypted("launch_template", "block_device_mappings.ebs.encrypted"),
+    _unencrypted("ebs_encryption_by_default", "enabled"),
+    _unencrypted("dynamodb_table dax_cluster", "server_side_encryption.enabled"),
+    _unencrypted("elasticache_replication_group", "at_rest_encryption_enabled transit_encryption_enabled"),
+    _unencrypted("memorydb_cluster", "tls_enabled"),
+    _unencrypted("db_proxy", "require_tls"),
+    _unencrypted(_SEARCH, "encrypt_at_rest.enabled node_to_node_encryption.enabled"
+                          " domain_endpoint_options.enforce_https"),
+    _unencrypted("msk_cluster", "encryption_info.encryption_in_transit.client_broker", "TLS"),
+    _unencrypted("kinesis_stream", "encryption_type", "KMS"),
+    _unencrypted("kinesis_firehose_delivery_stream", "server_side_encryption.enabled"),
+    _unencrypted("ssm_parameter", "type", "SecureString"),
+    _unencrypted("sns_topic", "kms_master_key_id", None),
+    _unencrypted("cloudwatch_log_group secretsmanager_secret", "kms_key_id", None),
+    _unencrypted("eks_cluster", "encryption_config", None),
+    Safeguard("data.encryption-weakened", "db_parameter_group rds_cluster_parameter_group"
+              " docdb_cluster_parameter_group redshift_parameter_group", "parameter", _drops_tls,
+              "The database stops requiring TLS.", "Keep it, and give clients the CA bundle."),
+    Safeguard("data.encryption-weakened", "kms_key", "enable_key_rotation", stops_being(True),
+              "The key's material is no longer rotated.", "Leave rotation on: old data stays readable.",
+              "missing"),
+    Safeguard("data.protection-removed", "secretsmanager_secret", "recovery_window_in_days", becomes(0),
+              "A later deletion of the secret could not be undone.", "Keep at least 7 days.", "missing"),
+    Safeguard("data.shrunk", "db_instance", "allocated_storage", _shrinks,
+              "Storage cannot shrink in place: the apply fails, or the database is rebuilt.",
+              "Keep the size, or migrate to a new, smaller database."),
+    Safeguard("data.shrunk", "ebs_volume", "size", _shrinks,
+              "A volume cannot shrink in place: the apply fails, or the volume is rebuilt.",
+              "Keep the size, or copy the files to a new, smaller volume."),
+    Safeguard("data.shrunk", _SEARCH, "ebs_options.volume_size", falls(to_share=0.5),
+              "The indexes may not fit in what is left.", "Check the space in use, and shrink in steps.",
+              "missing"),
+    Safeguard("data.shrunk", "sqs_queue", "message_retention_seconds", falls(below=86_400, to_share=0.25),
+              "Messages older than the new limit are dropped at once, as is any later backlog.",
+              "Keep at least a day.", "missing"),
+    Safeguard("data.shrunk", "kinesis_stream", "retention_period", falls(to_share=0.25),
+              "Records older than the new limit become unreadable at once.",
+              "Check that consumers have caught up, and shorten it in steps.", "missing"),
+    Safeguard("data.shrunk", "timestreamwrite_table",
+              "retention_properties.magnetic_store_retention_period_in_days", falls(to_share=0.5),
+              "Rows older than the new limit are deleted.", "Export them first.", "missing"),
+    Safeguard("data.shrunk", "dynamodb_table", "global_secondary_index.name", _drops_index,
+              "Queries on the dropped index will fail, and rebuilding it takes time.",
+              "Check its read metrics first.", "warning"),
+    Safeguard("data.downgraded", _ENGINES, _VERSIONS, _downgrades,
+              "An engine cannot go back in place: the apply fails, or the store is rebuilt empty.",
+              "Restore a snapshot from before the upgrade beside it."),
+    Safeguard("data.major-upgrade", _ENGINES, _VERSIONS, _upgrades_major,
+              "A major upgrade interrupts service and cannot be rolled back.",
+              "Take a snapshot and rehearse on a copy.", "warning"),
+)
+# fmt: on
+
+
+def _settings(estate: Estate) -> Judged:
+    return weakened(estate, SAFEGUARDS)
+
+
+def _unrehearsed_upgrades(estate: Estate) -> Judged:
+    for database in estate.of_type("aws_db_instance", "aws_rds_cluster"):
+        versions = items(database.old("engine_version")), items(database.new("engine_version"))
+        if database.actions != ["update"] or not _upgrades_major(*versions):
+            continue
+        is_abrupt = database.new("apply_immediately") is True and not database.new(
+            "blue_green_update.enabled"
+        )
+        if is_abrupt or database.new("backup_retention_period") == 0:
+            finding = about(
+                database,
+                "data.major-upgrade",
+                "missing",
+                "engine_version",
+                "A major upgrade cannot be rolled back, and this one starts at once or has no backup.",
+                "Keep backups on, and use the maintenance window or a blue/green update.",
+            )
+            yield database, finding
+
+
+def _queues(estate: Estate) -> Judged:
+    """A queue has two ways to be encrypted, and may move from one to the other."""
+    for queue in estate.of_type("aws_sqs_queue"):
+        ways = ("kms_master_key_id", "sqs_managed_sse_enabled")
+        if queue.touched and queue.after and any(map(queue.old, ways)) and not any(map(queue.new, ways)):
+            attribute = next(filter(queue.old, ways))
+            consequence, remedy = (
+                "Messages will be stored in the clear.",
+                "Set sqs_managed_sse_enabled = true.",
+            )
+            yield queue, about(queue, "data.encryption-weakened", "hazard", attribute, consequence, remedy)
+
+
+def _expiring_items(estate: Estate) -> Judged:
+    for table in estate.of_type("aws_dynamodb_table"):
+        is_new = table.changed("ttl.enabled") or table.changed("ttl.attribute_name")
+        if table.actions == ["update"] and is_new and table.new("ttl.enabled"):
+            name = table.new("ttl.attribute_name")
+            is_past = not isinstance(name, str) or bool(_PAST_TIMES.intersection(tags.words(name)))
+            is_past = is_past and not any(word.startswith(("expir", "ttl")) for word in tags.words(name))
+            finding = about(
+                table,
+                "data.items-expire",
+                "missing" if is_past else "warning",
+                "ttl",
+                "DynamoDB will delete every item in which this attribute holds a time in the past.",
+                "Use an attribute that holds only the time at which an item should go.",
+            )
+            yield table, finding
+
+
+def _retagged(estate: Estate) -> Judged:
+    """Tags earn leniency, so lowering them is the first half of a deletion in two plans."""
+    kinds = (*stores.types_in(stores.DATA + stores.RECOVERY), "aws_kms_key", "aws_secretsmanager_secret")
+    for store in estate.of_type(*sorted(kinds)):
+        if store.actions != ["update"] or estate.throwaway(store):
+            continue
+        workspace, tagged = estate.policy.get("tier"), tags.tagged_tier(store.after)
+        tier = tagged if tagged == "ephemeral" else tags.strictest([tagged, workspace])
+        if tier in tags.TIERS[2:] and tags.tagged_class(store.after) != "sensitive":
+            finding = about(
+                store,
+                "data.marked-throwaway",
+                "missing",
+                "tags" if store.changed("tags") else "tags_all",
+                "With these tags it counts as throwaway, and a later plan could delete it unchallenged.",
+                "Have a person confirm that its data may be lost.",
+            )
+            yield store, finding
+
+
+CHECKS = (_settings, _unrehearsed_upgrades, _queues, _expiring_items, _retagged)

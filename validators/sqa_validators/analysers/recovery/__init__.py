@@ -1,0 +1,19 @@
+"""Would the change destroy stored files or backups, or make a later loss harder to recover from?"""
+
+from collections.abc import Iterator
+
+from sqa_validators.analysers import stores
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.recovery import backups, buckets, expiry, logs
+from sqa_validators.analysers.stakes import Judged, run_checks
+
+KNOWN_TYPES = stores.types_in(stores.RECOVERY) | backups.TYPES | buckets.TYPES | expiry.TYPES | logs.TYPES
+
+
+def _losses(estate: Estate) -> Judged:
+    return stores.losses(estate, stores.RECOVERY, "recovery")
+
+
+def examine(estate: Estate) -> Iterator[Finding]:
+    return run_checks(estate, (_losses, *backups.CHECKS, *buckets.CHECKS, *expiry.CHECKS, *logs.CHECKS))

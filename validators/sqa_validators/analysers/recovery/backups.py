@@ -1,0 +1,225 @@
+"""Backups, snapshots and replicas that stop, shorten or go."""
+
+from sqa_protocol.values import Value, is_hidden
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import Severity, about
+from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.safeguards import (
+    Safeguard,
+    Weakens,
+    aws,
+    becomes,
+    emptied,
+    stops_being,
+    types_of,
+    weakened,
+)
+from sqa_validators.analysers.stakes import Judged, amount, falls, is_decommissioned, obscured
+from sqa_validators.analysers.tags import purpose, vocabulary
+
+_CLUSTERS = "db_instance rds_cluster docdb_cluster neptune_cluster"
+# Types, and the attribute that says for how many days their automatic backups are kept.
+_RETENTIONS = {
+    f"{_CLUSTERS} docdbelastic_cluster": "backup_retention_period",
+    "db_instance_automated_backups_replication redshift_snapshot_copy": "retention_period",
+    "redshift_cluster": "automated_snapshot_retention_period",
+    "elasticache_cluster elasticache_replication_group elasticache_serverless_cache memorydb_cluster": (
+        "snapshot_retention_limit"
+    ),
+    "fsx_lustre_file_system fsx_windows_file_system fsx_ontap_file_system fsx_openzfs_file_system": (
+        "automatic_backup_retention_days"
+    ),
+    "backup_vault_lock_configuration": "min_retention_days",
+    "dlm_lifecycle_policy": "policy_details.schedule.retain_rule.count",
+}
+_GUTTED = falls(below=7, to_share=0.5)
+_KEEP_A_WEEK = "Keep at least 7 days. To save money, shorten it in steps or move old backups to cold storage."
+
+
+def _trimmed(old: list[Value], new: list[Value]) -> bool:
+    return falls()(old, new) and not _GUTTED(old, new)
+
+
+def _fewer(old: list[Value], new: list[Value]) -> bool:
+    return len(new) < len(old)
+
+
+def _stopped(types: str, paths: str, weakens: Weakens) -> Safeguard:
+    consequence = "Backups stop, so a later mistake or failure cannot be undone."
+    return Safeguard("recovery.backups-stopped", types, paths, weakens, consequence, "Keep them on.")
+
+
+def _unguarded(types: str, paths: str, weakens: Weakens) -> Safeguard:
+    consequence = "A later deletion would take the data with it and leave no copy."
+    remedy = "Leave the setting alone until a person has agreed to the deletion."
+    return Safeguard("recovery.protection-removed", types, paths, weakens, consequence, remedy, "missing")
+
+
+# fmt: off
+SAFEGUARDS = (
+    *(Safeguard("recovery.retention-cut", types, path, _GUTTED,
+                "Backups older than the new limit are deleted, and little or nothing is left to restore.",
+                _KEEP_A_WEEK) for types, path in _RETENTIONS.items()),
+    *(Safeguard("recovery.retention-cut", types, path, _trimmed,
+                "Backups older than the new limit are deleted.", _KEEP_A_WEEK, "warning")
+      for types, path in _RETENTIONS.items()),
+    _stopped("dynamodb_table", "point_in_time_recovery.enabled", stops_being(True)),
+    _stopped("dynamodb_table_replica", "point_in_time_recovery", stops_being(True)),
+    _stopped("keyspaces_table", "point_in_time_recovery.status", stops_being("ENABLED")),
+    _stopped("efs_backup_policy", "backup_policy.status", stops_being("ENABLED")),
+    _stopped("dlm_lifecycle_policy", "state", stops_being("ENABLED")),
+    _stopped("lightsail_database", "backup_retention_enabled", stops_being(True)),
+    _stopped("backup_plan", "rule.enable_continuous_backup", stops_being(True)),
+    _unguarded(f"{_CLUSTERS} redshift_cluster", "skip_final_snapshot", becomes(True)),
+    _unguarded("db_instance rds_cluster", "delete_automated_backups", stops_being(False)),
+    _unguarded("s3_bucket backup_vault", "force_destroy", becomes(True)),
+    _unguarded("ebs_volume", "final_snapshot", stops_being(True)),
+    Safeguard("recovery.replication-stopped", "dynamodb_table", "replica.region_name", _fewer,
+              "The table's copy in another region is deleted.", "Move that region's clients first.",
+              "missing"),
+    Safeguard("recovery.replication-stopped", "backup_plan", "rule.copy_action", emptied,
+              "Backups are no longer copied to another vault.", "Keep a copy in another region or account.",
+              "missing"),
+    Safeguard("recovery.retention-cut", "dynamodb_table", "point_in_time_recovery.recovery_period_in_days",
+              lambda old, new: bool(new) and _GUTTED(old, new),
+              "Older restore points are deleted.", _KEEP_A_WEEK),
+)
+# fmt: on
+
+# Resources that are a protection in themselves, and what stops with them.
+_PROTECTIONS = {
+    "backup_plan backup_selection dlm_lifecycle_policy efs_backup_policy": "Scheduled backups stop.",
+    "redshift_snapshot_schedule_association": "Scheduled snapshots stop.",
+    "backup_vault_lock_configuration glacier_vault_lock": "Backups can be deleted before their time.",
+    "rbin_rule": "Deleted snapshots can no longer be recovered.",
+    "db_instance_automated_backups_replication efs_replication_configuration redshift_snapshot_copy"
+    " dynamodb_table_replica dynamodb_global_table": "The copy in another region is no longer kept up.",
+}
+# Snapshots, and the attribute that names what they were taken of.
+_SNAPSHOTS = {
+    "aws_db_snapshot": "db_instance_identifier",
+    "aws_db_snapshot_copy": "source_db_snapshot_identifier",
+    "aws_db_cluster_snapshot": "db_cluster_identifier",
+    "aws_docdb_cluster_snapshot": "db_cluster_identifier",
+    "aws_neptune_cluster_snapshot": "db_cluster_identifier",
+    "aws_redshift_cluster_snapshot": "cluster_identifier",
+    "aws_redshiftserverless_snapshot": "namespace_name",
+    "aws_memorydb_snapshot": "cluster_name",
+    "aws_ebs_snapshot": "volume_id",
+    "aws_ebs_snapshot_copy": "source_snapshot_id",
+    "aws_fsx_backup": "file_system_id",
+}
+_STATEFUL = vocabulary(
+    "db database postgres postgresql mysql mariadb mongo mongodb redis cassandra kafka zookeeper etcd"
+    " elasticsearch nfs fileserver stateful"
+)
+TYPES = types_of(SAFEGUARDS) | {name for types in _PROTECTIONS for name in aws(types)} | set(_SNAPSHOTS)
+
+
+def _settings(estate: Estate) -> Judged:
+    for resource, finding in weakened(estate, SAFEGUARDS):
+        if not resource.old("replicate_source_db"):  # its source keeps the backups
+            yield resource, finding
+
+
+def _protections(estate: Estate) -> Judged:
+    for types, effect in _PROTECTIONS.items():
+        for protection in estate.of_type(*aws(types)):
+            if not protection.removed or estate.heirs(protection) or is_decommissioned(estate, protection):
+                continue
+            if protection.type == "aws_backup_selection" and not _still_selected(estate, protection, []):
+                continue
+            remedy = "Put its successor in the same plan."
+            yield protection, about(protection, "recovery.backups-stopped", "hazard", "", effect, remedy)
+
+
+def _still_selected(estate: Estate, selection: Resource, kept: list[Value]) -> bool:
+    """Whether something that it used to back up, and now leaves out, will still exist."""
+    if "*" in kept:
+        return False
+    gone = {each.old("arn") for each in estate.links.named(selection, "resources", selection.before)
+            if each.destroyed and isinstance(each.old("arn"), str)}  # fmt: skip
+    chosen = items(selection.old("resources"))
+    return not (chosen or kept) or any(arn not in kept and str(arn) not in gone for arn in chosen)
+
+
+def _selections(estate: Estate) -> Judged:
+    for selection in estate.of_type("aws_backup_selection"):
+        heirs = estate.heirs(selection) if selection.destroyed else []
+        if not heirs or not selection.old("resources"):
+            continue
+        kept = [arn for heir in heirs for arn in items(heir.new("resources"))]
+        if _still_selected(estate, selection, kept):
+            consequence = "Resources that stay are no longer listed, so their backups may stop."
+            finding = about(selection, "recovery.backups-stopped", "missing", "resources", consequence,
+                            "Keep them listed, here or in another selection.")  # fmt: skip
+            yield selection, finding
+
+
+def _plans(estate: Estate) -> Judged:
+    def longest(rules: list[Value]) -> float:
+        return max((amount(dig(rule, "lifecycle.delete_after")) or float("inf") for rule in rules), default=0)
+
+    risk = "Recovery points will expire much sooner, so older states cannot be restored."
+    for plan in estate.of_type("aws_backup_plan"):
+        if not plan.touched or plan.before is None or not plan.changed("rule"):
+            continue
+        heirs = estate.heirs(plan) if plan.destroyed else [plan]
+        rules = [rule for heir in heirs for rule in items(heir.new("rule"))]
+        was, now = longest(items(plan.old("rule"))), longest(rules)
+        if any(is_hidden(dig(rule, "lifecycle.delete_after")) for rule in rules):
+            yield obscured(plan, "recovery.retention-cut", "rule", risk)
+        elif heirs and now < was:
+            is_steep = now < 365 and now <= was / 4 and not (was == float("inf") and now >= 30)
+            severity: Severity = "hazard" if now < 7 else "missing" if is_steep else "warning"
+            finding = about(
+                plan, "recovery.retention-cut", severity, "rule.lifecycle.delete_after", risk, _KEEP_A_WEEK,
+                before="for ever" if was == float("inf") else f"{was:g} days", after=f"{now:g} days",
+            )  # fmt: skip
+            yield plan, finding
+
+
+def _snapshots(estate: Estate) -> Judged:
+    for kind, attribute in _SNAPSHOTS.items():
+        snapshots = estate.of_type(kind)
+        still_covered = {each.new(attribute) for each in snapshots if isinstance(each.new(attribute), str)}
+        for snapshot in (each for each in snapshots if each.destroyed):
+            sources = estate.links.named(snapshot, attribute, snapshot.before)
+            is_orphan = any(source.destroyed for source in sources)
+            has_other = str(snapshot.old(attribute)) in still_covered or any(
+                source.new("backup_retention_period") for source in sources
+            )
+            finding = about(
+                snapshot,
+                "recovery.snapshot-deleted",
+                "hazard" if is_orphan else "warning" if has_other else "missing",
+                "",
+                "This restore point is lost."
+                + ("" if has_other and not is_orphan else " It may be the last."),
+                "Keep a newer snapshot of the same source in this configuration.",
+            )
+            yield snapshot, finding
+
+
+def _instance_disks(estate: Estate) -> Judged:
+    for instance in estate.of_type("aws_instance"):
+        if not instance.destroyed:
+            continue
+        disks = [dig(disk, "delete_on_termination") for disk in items(instance.old("ebs_block_device"))]
+        is_stateful = (
+            estate.data_class(instance) in ("sensitive", "backup") or purpose(instance.before) & _STATEFUL
+        )
+        loses_root = instance.old("root_block_device.delete_on_termination") is not False
+        if any(disks) or (is_stateful and loses_root and not disks):
+            finding = about(
+                instance,
+                "recovery.replaced" if instance.replaced else "recovery.deleted",
+                "hazard",
+                "",
+                "Terminating this instance deletes disks that hold its data.",
+                "Keep the data on an aws_ebs_volume, or set delete_on_termination = false first.",
+            )
+            yield instance, finding
+
+
+CHECKS = (_settings, _protections, _selections, _plans, _snapshots, _instance_disks)
