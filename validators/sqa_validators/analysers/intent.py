@@ -9,11 +9,11 @@ from typing import Any
 from sqa_protocol.patterns import matches
 from sqa_validators.analysers.addresses import enclosing
 from sqa_validators.analysers.estate import Estate, Resource
-from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.finding import Finding, Severity, about, show
 from sqa_validators.analysers.resource import block_of
 
 _KNOWN_ACTIONS = {
-    *((action,) for action in ("no-op", "create", "read", "update", "delete", "forget")),
+    *((action,) for action in ("no-op", "create", "read", "update", "delete", "forget", "open")),
     ("delete", "create"),
     ("create", "delete"),
     ("create", "forget"),

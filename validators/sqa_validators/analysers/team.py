@@ -63,6 +63,6 @@ def _finding(resource: Resource, rule: dict[str, Any], *, decided: bool) -> Find
         name,
         "warning" if severity == "warning" else "missing",
         attribute,
-        f"The rule cannot be decided, as it is faulty or reads a hidden or absent value: {show(rule['when'])}",
+        f"This rule is faulty, or reads a hidden or absent value: {show(rule['when'])}",
         "Make the value known and not sensitive, or have the rule guard it with has().",
     )
