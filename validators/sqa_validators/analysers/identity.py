@@ -18,6 +18,9 @@ _OWN_IDENTIFIERS = {
     "aws_api_gateway_domain_name": ("id", "arn", "cloudfront_domain_name", "regional_domain_name"),
     "aws_cloudwatch_event_target": (),  # its `arn` is its target's
     "aws_route53_record": (),
+    "aws_db_snapshot": ("id", "db_snapshot_arn", "db_snapshot_identifier"),
+    "aws_db_cluster_snapshot": ("id", "db_cluster_snapshot_arn", "db_cluster_snapshot_identifier"),
+    "aws_redshift_cluster_snapshot": ("id", "arn", "snapshot_identifier"),
     "aws_instance": ("id", "arn", "public_ip", "private_ip", "public_dns", "private_dns"),
     "aws_lambda_permission": (),
     "aws_s3_bucket": ("id", "arn", "bucket", "bucket_domain_name", "bucket_regional_domain_name",

@@ -107,6 +107,11 @@ class Links:
         key = natural_key(resource.type, resource.before or resource.after)
         return [other for other in self._by_natural_key.get(key, ()) if key and other is not resource]
 
+    def predecessors(self, resource: Resource) -> list[Resource]:
+        """What the plan destroys under the name that this resource will have."""
+        key = natural_key(resource.type, resource.after)
+        return self._destroyed_by_natural_key.get(key, []) if key else []
+
     def instances(self, resource: Resource) -> list[Resource]:
         """Every instance of its `count` or `for_each`."""
         return self._by_address.get(block_of(resource.address), [])
@@ -159,6 +164,10 @@ class Links:
     @cached_property
     def _by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
         return _group(self._remaining, lambda resource: [natural_key(resource.type, resource.after)])
+
+    @cached_property
+    def _destroyed_by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
+        return _group(self._managed, lambda r: [natural_key(r.type, r.before)] if r.destroyed else [])
 
     @cached_property
     def _new_by_family(self) -> dict[tuple[str, str | None], list[Resource]]:
