@@ -13,6 +13,7 @@ from sqa_validators.analysers.safeguards import PARAMETER_GROUPS, parameters_tur
 from sqa_validators.analysers.targets import Side, Targets
 
 KNOWN_TYPES = types_of(MONITORS + LOGS).union(RECORDERS, PARAMETER_GROUPS)
+_HOLD_THEIR_HISTORY = ("aws_cloudtrail_event_data_store", "aws_securitylake_data_lake", "aws_detective_graph")
 _RUNNING = ("enable", "is_enabled", "enable_logging")
 
 
@@ -62,6 +63,8 @@ def _removed(estate: Estate, subjects: Targets, recorders: list[Resource]) -> It
 
 
 def _succeeds(estate: Estate, survivor: Resource, recorder: Resource) -> bool:
+    if recorder.type in _HOLD_THEIR_HISTORY:
+        return False
     if survivor is recorder:
         return True  # a replacement, whose settings are compared like an update's
     if recorder.type == "aws_cloudtrail":

@@ -17,7 +17,7 @@ from sqa_validators.analysers.exposure import (
 from sqa_validators.analysers.exposure.firewall import Firewall
 from sqa_validators.analysers.exposure.switches import CLEAR, KEEP_TLS, SWITCHES, TLS_PARAMETERS
 from sqa_validators.analysers.finding import Finding
-from sqa_validators.analysers.safeguards import parameters_turned_off, types_of, weakened
+from sqa_validators.analysers.safeguards import aws, parameters_turned_off, types_of, weakened
 
 _FIREWALL_TYPES = (
     *openings.GROUPS,
@@ -27,8 +27,16 @@ _FIREWALL_TYPES = (
     *tables.MEMBERS,
     *members.ADDRESSES,
 )
-KNOWN_TYPES = types_of(SWITCHES).union(
-    _FIREWALL_TYPES, nacls.TYPES, subnets.TYPES, buckets.TYPES, sharing.TYPES, endpoints.TYPES
+# Their settings are judged here but not their removal, which must escalate as that of any unknown type does.
+_PARTLY_KNOWN = aws(
+    "ebs_snapshot_block_public_access ec2_image_block_public_access ec2_instance_metadata_defaults "
+    "emr_block_public_access_configuration vpc_block_public_access_options dms_replication_instance "
+    "spot_instance_request"
+)
+KNOWN_TYPES = (
+    types_of(SWITCHES)
+    .union(_FIREWALL_TYPES, nacls.TYPES, subnets.TYPES, buckets.TYPES, sharing.TYPES, endpoints.TYPES)
+    .difference(_PARTLY_KNOWN)
 )
 
 

@@ -63,4 +63,6 @@ def _shared(estate: Estate, resource: Resource, path: str, power: str) -> Iterat
         yield about(resource, "exposure.shared-outside", "hazard", path, consequence, _REMEDY, **shown)
     elif old != new and any(_unreadable(estate, resource, path, value) for value in new):
         consequence = f"The plan hides who can {power}."
-        yield about(resource, "exposure.shared-outside", "missing", path, consequence, HIDDEN_REMEDY, **shown)
+        yield about(
+            resource, "exposure.shared-publicly", "missing", path, consequence, HIDDEN_REMEDY, **shown
+        )
