@@ -1,34 +1,166 @@
 """The mutation role's session: named after the proof, and cut down to the contract."""
 
 import json
+import re
+from collections.abc import Collection
 from typing import Any
 
-from sqa_protocol.contract import Contract
+from sqa_gate.session_roles import roles_passed
+from sqa_gate.session_services import (
+    DESTROYERS,
+    GLOBAL_SERVICES,
+    OTHER_READS,
+    THROUGH_STACKS,
+    companions_of,
+    is_among,
+    service_of,
+)
+from sqa_protocol.contract import Change, Contract
 from sqa_protocol.errors import Refusal
 from sqa_protocol.trust import Workspace
 from sqa_protocol.verify import Verified
 
 MAX_POLICY_CHARACTERS = 2048
+STATE_TAG = "sqa-state"  # the role's own policy opens the one state object that this tag names
+
+Statement = dict[str, Any]
+
+_NO_CALLS = {"no-op", "forget"}
+_TAG_VALUE = re.compile(r"[\w .:/=+@-]{1,256}", re.ASCII)
 
 
-def assume_role_arguments(verified: Verified) -> dict[str, Any]:
+def assume_role_arguments(verified: Verified, *, seconds: int = 900) -> dict[str, Any]:
     question = verified.question
-    return session_arguments(question.trust.workspace, question.proposal.contract, verified.proof.digest())
+    return session_arguments(
+        question.trust.workspace, question.proposal.contract, verified.proof.digest(), seconds=seconds
+    )
 
 
-def session_arguments(workspace: Workspace, contract: Contract, digest: str) -> dict[str, Any]:
+def session_arguments(
+    workspace: Workspace, contract: Contract, digest: str, *, seconds: int = 900
+) -> dict[str, Any]:
     """Keyword arguments for sts.assume_role. `digest` names whatever authorised the contract."""
-    services = {c.type.split("_")[1] for c in contract.delta.changes if c.type.startswith("aws_")}
-    state = f"arn:aws:s3:::{workspace.state.bucket}/{workspace.state.key}"
-    statements = [{"Effect": "Allow", "Action": "s3:*Object", "Resource": [state, f"{state}.tflock"]}]
-    statements += [{"Effect": "Allow", "Action": f"{name}:*", "Resource": "*"} for name in sorted(services)]
-    policy = json.dumps({"Version": "2012-10-17", "Statement": statements}, separators=(",", ":"))
-    if len(policy) > MAX_POLICY_CHARACTERS:
-        raise Refusal("session_too_wide", "The plan touches too many services.", "Apply it in parts.")
+    state = f"{workspace.state.bucket}/{workspace.state.key}"
+    if not _TAG_VALUE.fullmatch(state):
+        raise Refusal(
+            "state_key_unusable",
+            "The state's bucket and key cannot be named in a session.",
+            "Use at most 256 letters, digits and `_.:/=+@-` for the two together.",
+        )
     return {
         "RoleArn": workspace.mutation_role,
-        "RoleSessionName": f"sqa-{contract.seq}",
+        "RoleSessionName": f"{workspace.name[:47]}-{contract.seq}",
         "SourceIdentity": digest,
-        "DurationSeconds": 3600,
-        "Policy": policy,
+        "DurationSeconds": seconds,
+        "Tags": [{"Key": STATE_TAG, "Value": state}],
+        "Policy": _policy(workspace, contract.delta.changes),
     }
+
+
+def _policy(workspace: Workspace, changes: list[Change]) -> str:
+    calling = [change for change in changes if _calls_aws(change)]
+    writes = [change for change in calling if change.mode == "managed"]
+    actions = _actions(calling)
+    partition = workspace.mutation_role.split(":")[1]
+    grants = _grants(workspace, partition, actions)
+    denied = _destroyers_not_needed(writes, actions)
+
+    any_role = [f"arn:{partition}:iam::{workspace.account}:role/*"]
+    named = roles_passed(writes, any_role[0].removesuffix("/*"))
+    # When the roles' names do not fit, the account's roles stand in for them.
+    for roles in (any_role if named is None else sorted(named), any_role):
+        statements = grants + _limits(roles, denied) if writes else grants
+        policy = json.dumps({"Version": "2012-10-17", "Statement": statements}, separators=(",", ":"))
+        if len(policy) <= MAX_POLICY_CHARACTERS:
+            return policy
+    raise Refusal(
+        "session_too_wide",
+        f"The plan touches too many AWS services for a session policy of {MAX_POLICY_CHARACTERS} characters.",
+        "Apply it in parts with -target, or split the workspace.",
+    )
+
+
+def _calls_aws(change: Change) -> bool:
+    """Refuses now what would otherwise fail halfway through the apply."""
+    if change.deferred or set(change.actions) <= _NO_CALLS:
+        return False
+    if change.mode == "managed" and is_among(change.type, THROUGH_STACKS):
+        raise Refusal(
+            "through_cloudformation",
+            f"{change.address} works through CloudFormation, whose changes no validator sees.",
+            "Declare what it makes as resources of the AWS provider.",
+        )
+    if change.type == "terraform_remote_state":
+        raise Refusal(
+            "reads_other_state",
+            f"{change.address} is read during the apply, when only this workspace's state is in reach.",
+            "Make its arguments known at plan time, and remove its depends_on.",
+        )
+    if not change.type.startswith("aws_"):
+        return False
+    service = service_of(change.type)
+    if service is None:
+        raise Refusal(
+            "unknown_resource_type",
+            f"The gate does not know which AWS service {change.type} belongs to.",
+            "Upgrade the gate, or report the type.",
+        )
+    return bool(service)
+
+
+def _actions(changes: list[Change]) -> set[str]:
+    actions: set[str] = set()
+    for change in changes:
+        service = service_of(change.type)
+        if change.mode == "managed":
+            actions |= {f"{service}:*", "iam:CreateServiceLinkedRole", "iam:PassRole"}
+            actions |= companions_of(change.type)
+        else:
+            actions |= {f"{service}:{verb}*" for verb in ("Describe", "Get", "List")}
+            actions |= set(OTHER_READS.get(change.type, "").split())
+    return {action for action in actions if action.endswith(":*") or f"{_service(action)}:*" not in actions}
+
+
+def _grants(workspace: Workspace, partition: str, actions: set[str]) -> list[Statement]:
+    bucket = f"arn:{partition}:s3:::{workspace.state.bucket}"
+    state = f"{bucket}/{workspace.state.key}"
+    elsewhere = {"NotResource": [bucket, f"{bucket}/*"]}
+    anywhere = {action for action in actions if _service(action) in GLOBAL_SERVICES}
+    regions = {"StringEquals": {"aws:RequestedRegion": workspace.regions}}
+    for_us = {"Bool": {"aws:ViaAWSService": "true"}}
+    return [
+        *_allow(["s3:GetObject", "s3:PutObject", "s3:ListBucket"], Resource=[bucket, state]),
+        *_allow(["s3:GetObject", "s3:PutObject", "s3:DeleteObject"], Resource=f"{state}.tflock"),
+        *_allow(anywhere, **elsewhere),
+        *_allow(actions - anywhere, Resource="*", Condition=regions),
+        # What a service does with our credentials to serve an allowed call: KMS for S3, EC2 for EFS.
+        {"Effect": "Allow", "NotAction": ["iam:*", "sts:*"], **elsewhere, "Condition": for_us},
+    ]
+
+
+def _limits(roles: list[str], denied: list[str]) -> list[Statement]:
+    limits = [{"Effect": "Deny", "Action": "iam:PassRole", "NotResource": roles}] if roles else []
+    denied = denied if roles else [*denied, "iam:PassRole"]
+    return [*limits, {"Effect": "Deny", "Action": denied, "Resource": "*"}] if denied else [*limits]
+
+
+def _destroyers_not_needed(writes: list[Change], actions: set[str]) -> list[str]:
+    def needs(change: Change, types: str, attribute: str) -> bool:
+        # An action of a later Terraform may destroy, too.
+        destroys = set(change.actions) - _NO_CALLS - {"create", "update"}
+        swaps = any((side or {}).get(attribute) for side in (change.before, change.after))
+        return is_among(change.type, types) and bool(destroys or swaps)
+
+    return [
+        action
+        for action, (types, attribute) in DESTROYERS.items()
+        if f"{_service(action)}:*" in actions and not any(needs(each, types, attribute) for each in writes)
+    ]
+
+
+def _allow(actions: Collection[str], **scope: object) -> list[Statement]:
+    return [{"Effect": "Allow", "Action": sorted(actions), **scope}] if actions else []
+
+
+def _service(action: str) -> str:
+    return action.partition(":")[0]

@@ -1,0 +1,125 @@
+"""Read CloudTrail's log files, and turn each record into the request that IAM judged."""
+
+import gzip
+import json
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sqa_policies.calls import action_of, resource_of
+from sqa_policies.evaluate import Request
+from sqa_policies.organisation import Organisation
+from sqa_protocol.errors import FormatError, SqaError
+
+MAX_FILE_BYTES = 512 * 2**20
+_HINT = "Give the .json.gz files that CloudTrail delivers to S3, or their folder."
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Call:
+    principal: str
+    account: str
+    request: Request
+
+
+def log_files(paths: Iterable[Path]) -> list[Path]:
+    files: list[Path] = []
+    for path in paths:
+        inside = [each for pattern in ("*.json", "*.json.gz") for each in path.rglob(pattern)]
+        if path.is_dir() and not inside:
+            raise SqaError(f"{path} holds no .json or .json.gz file.", _HINT)
+        files += sorted(inside) or [path]
+    return files
+
+
+def read_records(path: Path) -> Iterator[Record]:
+    document = _parse(path)
+    if isinstance(document, dict) and "digestStartTime" in document:
+        return  # a trail's integrity digest, which lies among its logs
+    records = document.get("Records") if isinstance(document, dict) else None
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
+        raise FormatError(f"{path} is not a CloudTrail log: it has no list of Records.", _HINT)
+    for number, record in enumerate(records, start=1):
+        if _is_api_call(record) and not (_text(record, "eventSource") and _text(record, "eventName")):
+            raise FormatError(f"Record {number} of {path} has no eventSource or eventName.", _HINT)
+        yield record
+
+
+def _parse(path: Path) -> Any:
+    with path.open("rb") as file:
+        try:
+            # Browsers unpack a download and keep its name, so the content decides.
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = stream.read(MAX_FILE_BYTES + 1)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise FormatError(f"{path} is a damaged gzip file.", "Download it again.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise FormatError(f"{path} holds more than {MAX_FILE_BYTES >> 20} MiB.", _HINT)
+    try:
+        return json.loads(data)
+    except (ValueError, RecursionError):
+        raise FormatError(f"{path} is not one JSON document.", _HINT) from None
+
+
+def call_in(record: Record, organisation: Organisation) -> Call | str:
+    """The call, or the reason why no SCP would have a say in it."""
+    if not _is_api_call(record):
+        return "not API calls"
+    kind, account = _text(record, "userIdentity", "type"), _text(record, "userIdentity", "accountId")
+    session = _field(record, "userIdentity", "sessionContext")
+    principal = _text(session, "sessionIssuer", "arn") or _text(record, "userIdentity", "arn")
+    if kind == "AWSAccount":
+        return "made from another account, whose own trail has them"
+    if ":role/aws-service-role/" in principal or kind == "AWSService":
+        return "made by AWS services or service-linked roles"
+    if not principal:
+        return "made by no IAM principal"
+    if account == organisation.management_account:
+        return "made by the management account"
+    if any(word in _text(record, "errorCode") for word in ("AccessDenied", "Unauthorized")):
+        return "already denied"
+    action = action_of(_text(record, "eventSource").partition(".")[0], _text(record, "eventName"))
+    if action == "sts:GetCallerIdentity":
+        return "in need of no permission"
+    context = {
+        "aws:PrincipalArn": principal,
+        "aws:PrincipalOrgID": organisation.organisation_id,
+        "aws:SourceIdentity": _text(session, "sourceIdentity"),
+        "aws:MultiFactorAuthPresent": _text(session, "attributes", "mfaAuthenticated"),
+        "aws:CalledVia": _text(record, "userIdentity", "invokedBy"),
+        "sts:SourceIdentity": _text(record, "requestParameters", "sourceIdentity"),
+    }
+    if _text(record, "requestParameters", "serialNumber"):
+        context["aws:MultiFactorAuthPresent"] = "true"
+    resource = _resource(record, action, organisation.partition, account)
+    present = {key: [value] for key, value in context.items() if value}
+    return Call(principal, account, Request(action, resource, present))
+
+
+def _resource(record: Record, action: str, partition: str, account: str) -> str:
+    parameters = record.get("requestParameters")
+    owner = _text(record, "recipientAccountId") or account
+    parameters = parameters if isinstance(parameters, dict) else {}
+    named = resource_of(action, parameters, partition, _text(record, "awsRegion"), owner)
+    listed = record.get("resources")
+    arns = [_text(each, "ARN") for each in listed] if isinstance(listed, list) else []
+    return named if named != "*" else max(arns, key=len, default="") or "*"
+
+
+def _is_api_call(record: Record) -> bool:
+    return record.get("eventType", "AwsApiCall") == "AwsApiCall"
+
+
+def _field(value: Any, *path: str) -> Any:
+    for step in path:
+        value = value.get(step) if isinstance(value, dict) else None
+    return value
+
+
+def _text(value: Any, *path: str) -> str:
+    found = _field(value, *path)
+    return found if isinstance(found, str) else ""

@@ -1,0 +1,130 @@
+# The policies for Terraform modules. It needs no provider, and gives what `sqa policy render` gives.
+
+terraform {
+  required_version = ">= 1.5"
+}
+
+variable "organisation" {
+  description = "The fields of the organisation file: see docs/policies.md."
+  type = object({
+    deployment         = string
+    organisation_id    = string
+    management_account = string
+    tooling_account    = string
+    region             = string
+    partition          = optional(string, "aws")
+    state              = list(string)
+    mode               = optional(string, "gate")
+    services           = optional(list(string), [])
+    allow_actions      = optional(list(string), [])
+    exemptions         = optional(list(object({ name = string, role = string, stacks = optional(bool, false) })), [])
+  })
+
+  validation {
+    condition     = can(regex("^[a-z0-9]{1,20}$", var.organisation.deployment))
+    error_message = "Give deployment up to 20 lower-case letters and digits."
+  }
+  validation {
+    condition     = can(regex("^o-[a-z0-9]{10,32} [0-9]{12}$", "${var.organisation.organisation_id} ${var.organisation.tooling_account}"))
+    error_message = "Give organisation_id as o-..., and tooling_account as twelve digits."
+  }
+  validation {
+    condition     = var.organisation.tooling_account != var.organisation.management_account
+    error_message = "No SCP binds the management account, so the gate needs another."
+  }
+  validation {
+    condition     = contains(["gate", "strict"], var.organisation.mode) || (var.organisation.mode == "services" && length(var.organisation.services) > 0)
+    error_message = "Give mode as gate, strict, or services with at least one service."
+  }
+  validation {
+    condition = length(var.organisation.state) > 0 && alltrue([
+      for place in var.organisation.state : can(regex("^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9](/[A-Za-z0-9_.:/=+@-]*)?$", place))
+    ])
+    error_message = "Give state as one or more of `bucket` or `bucket/prefix`, with no wildcard."
+  }
+  validation {
+    condition     = alltrue([for action in var.organisation.allow_actions : can(regex("^[a-z0-9-]+:[A-Za-z0-9]+$", action))])
+    error_message = "Give allow_actions as exact actions, such as ssm:PutParameter."
+  }
+  validation {
+    condition = alltrue([
+      for exemption in var.organisation.exemptions :
+      can(regex("^arn:aws[a-z-]*:iam::([0-9]{12}|\\*):role/([\\w+=,.@*-]+/)*[\\w+=,.@-]{3}[\\w+=,.@*-]*$", exemption.role))
+    ])
+    error_message = "Give each exemption a role's ARN. Its name may hold `*`, after its first three characters."
+  }
+}
+
+locals {
+  org   = var.organisation
+  given = { for field in ["deployment", "organisation_id", "tooling_account", "region", "partition"] : field => local.org[field] }
+  names = jsondecode(templatefile("${path.module}/names.json", local.given))
+  s3    = "arn:${local.org.partition}:s3:::"
+
+  lists = {
+    exempt                = [for e in local.org.exemptions : e.role]
+    exempt_with_stacks    = [for e in local.org.exemptions : e.role if e.stacks]
+    exempt_without_stacks = [for e in local.org.exemptions : e.role if !e.stacks]
+    state_buckets         = sort(distinct([for place in local.org.state : "${local.s3}${split("/", place)[0]}"]))
+    state_objects         = [for place in local.org.state : "${local.s3}${place}${strcontains(place, "/") ? "*" : "/*"}"]
+  }
+  values = merge(local.given, local.names, {
+    for name, items in local.lists : name => join("\",\"", coalescelist(items, [local.names.nobody]))
+  })
+
+  catalogue = jsondecode(file("${path.module}/actions.json"))
+  common    = [for service in jsondecode(file("${path.module}/common-services.json")) : service if local.org.mode == "strict"]
+  services  = sort(distinct(concat(local.common, local.org.services)))
+  open      = flatten([for service in local.services : formatlist("${service}:%s", local.catalogue[service].open)])
+  wildcards = flatten([for service in local.org.services : [
+    for pattern, endings in local.catalogue[service].changes :
+    { service = service, pattern = "${service}:${pattern}", names = formatlist("${service}:${trimsuffix(pattern, "*")}%s", endings) }
+  ]])
+  changes = flatten([for service in local.services : [
+    for w in local.wildcards : (
+      length(setintersection(w.names, local.org.allow_actions)) == 0
+      ? [w.pattern]
+      : [for name in w.names : name if !contains(local.org.allow_actions, name)]
+    ) if w.service == service
+  ]])
+  actions = join("\",\"", local.org.mode == "strict" ? concat(local.open, local.org.allow_actions) : local.changes)
+
+  downstream = [
+    for statement in jsondecode(templatefile("${path.module}/organisation/downstream.json", local.values)).Statement :
+    merge(statement, { Action = [for action in statement.Action : action if !contains(local.org.allow_actions, action)] })
+    if contains(local.services, split(":", statement.Action[0])[0])
+  ]
+  enforcing = [for name in ["enforce", "called-via"] : "${name}-${local.org.mode}" if local.org.mode != "gate"]
+  documents = {
+    for name in concat(["protect-roles", "protect-gate", "outside-callers"], local.enforcing) :
+    name => jsondecode(templatefile("${path.module}/organisation/${name}.json", merge(local.values, { actions = local.actions })))
+  }
+  policies = {
+    for name, document in local.documents : name => {
+      type = name == "outside-callers" ? "RESOURCE_CONTROL_POLICY" : "SERVICE_CONTROL_POLICY"
+      content = jsonencode(merge(document, {
+        Statement = concat(document.Statement, [for s in local.downstream : s if startswith(name, "called-via") && length(s.Action) > 0])
+      }))
+    }
+  }
+}
+
+output "policies" {
+  description = "By name: the type and content of each aws_organizations_policy."
+  value       = local.policies
+
+  precondition {
+    condition     = alltrue([for p in local.policies : length(p.content) <= (p.type == "SERVICE_CONTROL_POLICY" ? 10240 : 5120)])
+    error_message = "A policy is too long. List fewer services or actions, or cover several exemptions or state prefixes with one."
+  }
+}
+
+output "values" {
+  description = "The variables that every template may use, the reserved names among them."
+  value       = local.values
+}
+
+output "directory" {
+  description = "Where roles/ and resources/ lie, for templatefile."
+  value       = path.module
+}

@@ -1,0 +1,56 @@
+"""Fill the JSON templates in source/, exactly as Terraform's `templatefile` does in source/main.tf."""
+
+import functools
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from sqa_policies.organisation import Organisation
+
+SOURCE = Path(__file__).with_name("source")
+
+Document = dict[str, Any]
+Value = str | Sequence[str]
+
+
+@functools.cache
+def data(name: str) -> Any:
+    return json.loads((SOURCE / f"{name}.json").read_bytes())
+
+
+def fill(template: str, organisation: Organisation, **extra: Value) -> Document:
+    """`template` is a path under source/ without its suffix, such as "roles/host"."""
+    return _substitute(template, {**values(organisation), **extra})
+
+
+def values(organisation: Organisation) -> dict[str, Value]:
+    """What every template may use."""
+    fields = ("deployment", "organisation_id", "tooling_account", "region", "partition")
+    given = {field: getattr(organisation, field) for field in fields}
+    names = _substitute("names", given)
+    s3 = f"arn:{organisation.partition}:s3:::"
+
+    def exempt(*stacks: bool) -> list[str]:
+        # IAM takes no empty list, so one stands for a reserved role that does not exist.
+        return [each.role for each in organisation.exemptions if each.stacks in stacks] or [names["nobody"]]
+
+    return {
+        **given,
+        **names,
+        "exempt": exempt(True, False),
+        "exempt_with_stacks": exempt(True),
+        "exempt_without_stacks": exempt(False),
+        "state_buckets": sorted({s3 + place.partition("/")[0] for place in organisation.state}),
+        "state_objects": [s3 + place + ("*" if "/" in place else "/*") for place in organisation.state],
+    }
+
+
+def _substitute(template: str, given: Mapping[str, Value]) -> Document:
+    """A list takes the place of one string in a JSON array."""
+    texts = {
+        name: json.dumps(value, separators=(",", ":")).strip("[]")[1:-1] for name, value in given.items()
+    }
+    document: Document = json.loads(Template((SOURCE / f"{template}.json").read_text()).substitute(texts))
+    return document
