@@ -9,7 +9,7 @@ from sqa_plans.entries import Entries, Entry, instances
 from sqa_plans.shapes import Json, any_marked, mapping, objects
 from sqa_protocol.contract import Caveat
 
-_KNOWN_ACTIONS = {
+_KNOWN_ACTIONS: dict[str, set[tuple[str, ...]]] = {
     "managed": {
         ("no-op",),
         ("create",),

@@ -17,8 +17,8 @@ _DESCRIPTIONS = frozenset(
     action age algorithm alias arn arns at authentication count date days description duration enabled
     encryption endpoint expiration expiry file fingerprint format header hours id identifier ids issuer
     length lifetime location manager method minutes mode name names param parameter path period policy
-    prefix prevention provider ref region required role rotation seconds size source stage stages state
-    status store time timeout ttl type types units uri url validity version
+    prefix prevention provider ref region required role rotation seconds size source spec stage stages state
+    status store time timeout ttl type types units uri url usage validity version
     """.split()  # noqa: SIM905
 )
 _REQUEST_TOKEN = re.compile(r"\b(?:creation|idempotency|lock|change|update|request) token$")

@@ -1,16 +1,14 @@
 """Translate a plan into ΔS. The result depends on the arguments alone, so the gate can derive it again."""
 
-from collections.abc import Mapping
-
 from sqa_plans.addresses import join, key_step, module_of, split
 from sqa_plans.caveats import find_caveats, hides_a_change
-from sqa_plans.configuration import Configuration
+from sqa_plans.configuration import traversals
 from sqa_plans.entries import Entries, Entry
+from sqa_plans.hcl_modules import Sources as Sources
 from sqa_plans.masking import Masker
+from sqa_plans.recovery import Recovery
 from sqa_plans.shapes import Json, any_marked, bounded_depth, malformed, mapping, objects, optional_text, text
 from sqa_protocol.contract import Change, Delta
-
-Sources = Mapping[str, Mapping[str, str]]
 
 
 def derive_delta(plan: Json, sources: Sources | None = None) -> Delta:
@@ -18,12 +16,12 @@ def derive_delta(plan: Json, sources: Sources | None = None) -> Delta:
     with bounded_depth():
         entries = Entries(plan)
         masker = Masker.for_plan(plan, entries)
-        configuration = Configuration(plan)
+        recovery = Recovery(plan, entries, masker, sources)
         changes = []
         for entry in filter(_matters, entries.changes):
             fields = _fields(entry, masker)
-            if (block := configuration.resource(entry.address)) is not None:
-                fields |= _configured(entry, block, configuration, masker)
+            if (block := recovery.configuration.resource(entry.address)) is not None:
+                fields |= _configured(entry, fields["after"], block, recovery, masker)
             changes.append(Change(**fields))
         return Delta(
             changes=changes,
@@ -86,16 +84,22 @@ def _path_step(step: object, masker: Masker) -> str:
     return key_step(step) if isinstance(step, int) else "[*]"
 
 
-def _configured(entry: Entry, block: Json, configuration: Configuration, masker: Masker) -> Json:
+def _configured(entry: Entry, after: Json | None, block: Json, recovery: Recovery, masker: Masker) -> Json:
+    """The fields that come from the resource's block in the configuration."""
     module = module_of(split(entry.address))
     expressions = block.get("expressions") or {}
-    named = {name: configuration.references(module, item, block) for name, item in expressions.items()}
+    dynamic = recovery.dynamic_blocks(entry, after or {})
+    configured = sorted({*expressions, *dynamic})
+    references = {}
+    for name in configured:
+        named = [*traversals(expressions.get(name)), *dynamic.get(name, [])]
+        if found := recovery.configuration.resolve(module, named, block):
+            references[name] = [masker.address(address) for address in sorted(found)]
     provisioners = objects(block.get("provisioners"), "provisioners")
     return {
-        "references": {
-            name: sorted(map(masker.address, sorted(found))) for name, found in sorted(named.items()) if found
-        },
-        "configured": sorted(expressions),
+        "after": after and recovery.recover(entry, after, expressions, configured),
+        "references": references,
+        "configured": configured,
         "provisioners": [text(item.get("type"), "a provisioner's type") for item in provisioners],
     }
 

@@ -11,6 +11,7 @@ import re
 import sys
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import Any
 
 from sqa_protocol.errors import FormatError, SqaError
@@ -32,6 +33,7 @@ _KEYWORDS = frozenset({"in", "true", "false", "null"})
 _MACROS = frozenset({"all", "exists", "exists_one", "existsOne", "filter", "map"})
 # Methods that look at a collection's members one by one, or not at all.
 _SHALLOW_METHODS = _MACROS | {"size"}
+_TYPES = frozenset({"bool", "bytes", "double", "int", "list", "map", "null_type", "string", "type", "uint"})
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -44,6 +46,7 @@ class Scope:
     """Variables, converted once for many expressions."""
 
     def __init__(self, variables: Mapping[str, Value]) -> None:
+        self._names = frozenset(variables)
         self._has_hidden = any(hidden_within(dict(variables)))
         self._context = _native().Context(
             {name: _with_numbers(value) for name, value in variables.items()},
@@ -53,7 +56,9 @@ class Scope:
     def evaluate(self, expression: str) -> bool | None:
         try:
             program = compile_expression(expression)
-            result = (_guarded(expression) if self._has_hidden else program).execute(self._context)
+            if self._has_hidden:
+                program = _guarded(expression, self._names)
+            result = program.execute(self._context)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException:  # a panic in the native module is not an Exception
@@ -81,15 +86,17 @@ def compile_expression(expression: str) -> Any:
 
 
 @lru_cache(maxsize=512)
-def _guarded(expression: str) -> Any:
-    return _native().compile(" ".join(_guard(_tokens(expression))))
+def _guarded(expression: str, variables: frozenset[str]) -> Any:
+    tokens = _tokens(expression)
+    maybe_bound = {token for token, following in pairwise(tokens) if following == ","}
+    return _native().compile(" ".join(_guard(tokens, _TYPES - variables - maybe_bound)))
 
 
 def _tokens(expression: str) -> list[str]:
     return [token for token in _TOKEN.findall(expression) if not token.startswith("//")]
 
 
-def _guard(tokens: list[str]) -> list[str]:
+def _guard(tokens: list[str], types: frozenset[str]) -> list[str]:
     """Put a check after each variable, field, index and macro, as strict as its use demands."""
     padded = ["", "", "", *tokens, "", "", ""]
     output = []
@@ -108,7 +115,7 @@ def _guard(tokens: list[str]) -> list[str]:
         elif _NAME.fullmatch(token) and token not in _KEYWORDS:
             start = start if previous == "." else at
             binds = previous == "(" and padded[at - 2] in _MACROS and padded[at - 3] == "."
-            takes_value = following != "(" and not binds
+            takes_value = following != "(" and not binds and (previous == "." or token not in types)
         if takes_value and (check := _check_for(padded[start - 2 : start], padded[at + 1 : at + 4])):
             output.append(f".{check}()[0]")
     return output
@@ -119,7 +126,7 @@ def _check_for(before: list[str], after: list[str]) -> str | None:
         return "sqa_outline"
     if after[0] == ")" and before == ["has", "("]:
         return None
-    if after[0] == ")" and before == ["size", "("]:
+    if (after[0] == ")" and before == ["size", "("]) or after[:2] in (["==", "null"], ["!=", "null"]):
         return "sqa_outline"
     if before[1:] == ["in"] and after[0] in ("", ")", "&&", "||", "?", ":", ","):
         return "sqa_keys"

@@ -1,18 +1,23 @@
 """Invariants: CEL conditions on the state after a change. Sandboxes import this module too."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sqa_plans.expressions import Scope, compile_expression
+from sqa_plans.expressions import compile_expression, evaluate
 from sqa_protocol.errors import FormatError
-from sqa_protocol.values import unknown
+from sqa_protocol.values import is_hidden, unknown
 
 if TYPE_CHECKING:
     from sqa_plans.state import State
     from sqa_protocol.contract import Delta, Invariant
 
 Json = dict[str, Any]
+# Anything but `values.name`: the whole map, an index into an entry, or a map to compare an entry with.
+_READS_ANY_ATTRIBUTE = re.compile(
+    r"\b(?:values|before|after)\b(?!\.\w++(?!\s*\()|\s*[=!]=\s*null\b)|(?:(?<![.\w])(?!in\b)\w++|[)\]])\s*\[|[{`]|//"
+)
 _DETAILS = {
     True: "It holds after the change.",
     False: "It is false after the change.",
@@ -48,22 +53,34 @@ def check_json(invariants: list[Json], state: list[Json], changes: list[Json]) -
         return []
     managed = [change for change in changes if change["mode"] == "managed"]
     fields = ("address", "type", "actions", "before", "after")
-    scope = Scope(
-        {
-            "resources": list(_resources_after(state, managed)),
-            "changes": [{field: change.get(field) for field in fields} for change in managed],
-        }
-    )
-    return [_check(invariant, scope) for invariant in invariants]
+    variables = {
+        "resources": list(_resources_after(state, managed)),
+        "changes": [{field: change.get(field) for field in fields} for change in managed],
+    }
+    return [_check(invariant["name"], invariant["expression"], variables) for invariant in invariants]
 
 
-def _check(invariant: Json, scope: Scope) -> InvariantResult:
+def _check(name: str, expression: str, variables: dict[str, list[Json]]) -> InvariantResult:
     try:
-        compile_expression(invariant["expression"])
+        used = compile_expression(expression).variables()
     except FormatError as error:
-        return InvariantResult(invariant["name"], None, error.message)
-    holds = scope.evaluate(invariant["expression"])
-    return InvariantResult(invariant["name"], holds, _DETAILS[holds])
+        return InvariantResult(name, None, error.message)
+    variables = {key: entries for key, entries in variables.items() if key in used}
+    # The evaluator copies values at every step, so it gets only the attributes that it can ask for.
+    if not _READS_ANY_ATTRIBUTE.search(expression):
+        words = set(re.findall(r"\w+", expression))
+        variables = {key: [_only(words, entry) for entry in entries] for key, entries in variables.items()}
+    holds = evaluate(expression, variables)
+    return InvariantResult(name, holds, _DETAILS[holds])
+
+
+def _only(attributes: set[str], entry: Json) -> Json:
+    return {
+        field: {key: value[key] for key in attributes & value.keys()}
+        if isinstance(value, dict) and not is_hidden(value)
+        else value
+        for field, value in entry.items()
+    }
 
 
 def _resources_after(state: list[Json], changes: list[Json]) -> Iterator[Json]:

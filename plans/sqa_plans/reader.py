@@ -3,7 +3,7 @@
 import re
 
 from sqa_plans import documents
-from sqa_plans.shapes import SHOW_HINT, Json
+from sqa_plans.shapes import SHOW_HINT, Json, mapping
 from sqa_protocol.errors import FormatError
 
 MAX_PLAN_BYTES = documents.MAX_BYTES
@@ -33,8 +33,8 @@ def read_plan(data: bytes) -> Json:
         if _TEXT_OUTPUT.search(text):
             raise _not_a_plan("Terraform's text output, not plan JSON")
         raise _not_a_plan("not plan JSON: it does not begin with an object")
-    plan: Json
-    plan, end = documents.parse(text, start, "The plan", SHOW_HINT)
+    document, end = documents.parse(text, start, "The plan", SHOW_HINT)
+    plan = mapping(document, "the plan")
     require_plan(plan)
     if _skip_wrapper(text, end) != len(text):
         raise FormatError("The plan is followed by other text or by a second document.", SHOW_HINT)

@@ -101,7 +101,7 @@ def _instances(document: Json) -> Iterator[Instance]:
             text(resource.get(key), f"a resource's {key}") for key in ("type", "mode", "name")
         )
         module = optional_text(resource.get("module"), "a resource's module")
-        address = ".".join(filter(None, [module, mode != "managed" and mode, kind, name]))
+        address = ".".join(filter(None, [module, None if mode == "managed" else mode, kind, name]))
         for item in objects(resource.get("instances"), "a resource's instances"):
             values = mapping(
                 item.get("attributes") or item.get("attributes_flat"), "an instance's attributes"
