@@ -1,36 +1,57 @@
-"""Access: what a change does to effective permissions."""
+"""Access: the difference that a change makes to who may do what. docs/rules/access.md lists the rules."""
 
-import json
 from collections.abc import Iterator
 
-from sqa_protocol.values import Value
+from sqa_validators.analysers.access import delegation, exclusive, guardrails, holders, identity, sharing
+from sqa_validators.analysers.access.context import Context, unreadable
+from sqa_validators.analysers.access.partners import Partners
+from sqa_validators.analysers.access.places import PLACES
+from sqa_validators.analysers.access.targets import Target, targets
+from sqa_validators.analysers.access.trust import Trust
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.finding import Finding, show
+from sqa_validators.analysers.finding import Finding
 
-KNOWN_TYPES = frozenset({"aws_iam_policy", "aws_iam_role_policy", "aws_iam_user_policy"})
-
-
-def _allows_all(text: Value) -> bool:
-    try:
-        statements = json.loads(text)["Statement"]
-    except (TypeError, ValueError, KeyError):
-        return False
-    return any(
-        statement.get("Effect") == "Allow" and statement.get("Action") in ("*", ["*"])
-        for statement in (statements if isinstance(statements, list) else [statements])
-    )
+_IDENTITY_TYPES = frozenset(
+    {*holders.HOLDER_TYPES.values(), *holders.INLINE, *holders.ATTACHMENTS, *holders.MEMBERSHIPS}
+    | {holders.SSO_BOUNDARY, "aws_iam_policy"}
+    | exclusive.TYPES
+)
+KNOWN_TYPES = _IDENTITY_TYPES.union(PLACES, delegation.TYPES, guardrails.TYPES)
+_SEVERITIES = ("hazard", "missing", "warning")
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
-    for resource in estate.of_type(*KNOWN_TYPES):
-        if _allows_all(resource.new("policy")) and not _allows_all(resource.old("policy")):
-            yield Finding(
-                rule="access.administrator",
-                severity="hazard",
-                address=resource.address,
-                attribute="policy",
-                before=show(resource.old("policy")),
-                after=show(resource.new("policy")),
-                consequence="Whoever holds this policy may do anything in the account.",
-                remedy="List the actions and resources that are needed.",
-            )
+    """One finding for each rule and attribute: the gravest."""
+    found: dict[tuple[str, str, str], Finding] = {}
+    for finding in sorted(_findings(estate), key=lambda finding: _SEVERITIES.index(finding.severity)):
+        found.setdefault((finding.rule, finding.address, finding.attribute), finding)
+    return iter(found.values())
+
+
+def _findings(estate: Estate) -> Iterator[Finding]:
+    touched = {resource.type for resource in estate.touched}
+    if touched.isdisjoint(KNOWN_TYPES.union(delegation.RUNS_AS)):
+        return
+    context = Context(estate)
+    if touched & _IDENTITY_TYPES:
+        yield from identity.examine(context)
+        yield from exclusive.examine(context)
+    guarded = list(targets(context))
+    partners = Partners(context, guarded)
+    yield from _policies(context, partners, guarded)
+    yield from delegation.examine(context, partners)
+    yield from guardrails.examine(context)
+
+
+def _policies(context: Context, partners: Partners, guarded: list[Target]) -> Iterator[Finding]:
+    trust = Trust(context, partners)
+    for target in guarded:
+        edits = target.edits
+        if not edits or target.is_gone:
+            continue
+        if target.policy["after"].opaque:
+            yield unreadable(edits[0], "all of this policy")
+        if target.resource and target.type == "aws_iam_role":
+            yield from trust.examine(target, target.resource, edits[0])
+        else:
+            yield from sharing.examine(context, partners, target, edits[0])

@@ -1,0 +1,110 @@
+"""What the access rules share: one reading of the estate, and one way to word a finding."""
+
+import re
+from collections import defaultdict
+from functools import cached_property
+
+from sqa_validators.analysers.access import powers
+from sqa_validators.analysers.access.documents import Documents
+from sqa_validators.analysers.access.holders import Holder, Holders
+from sqa_validators.analysers.access.names import Names, Side
+from sqa_validators.analysers.access.permissions import Grant, grants
+from sqa_validators.analysers.access.statements import covers, is_pattern
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import Finding, Severity, show
+
+# Roles that AWS creates with administrator access.
+_AWS_ADMINISTRATORS = re.compile(
+    r"OrganizationAccountAccessRole|AWSControlTowerExecution|AWSReservedSSO_(AWS)?AdministratorAccess_\w+"
+    r"|AWSCloudFormationStackSetExecutionRole|stacksets-exec-\w+"
+)
+
+
+class Context:
+    def __init__(self, estate: Estate) -> None:
+        self.estate = estate
+        self.names = Names(estate)
+        self.documents = Documents(self.names)
+        self._strongest: dict[tuple[Holder, Side], Grant | None] = {}
+
+    @cached_property
+    def holders(self) -> Holders:
+        return Holders(self.names, self.documents)
+
+    @cached_property
+    def sensitive_types(self) -> set[str]:
+        """The kinds of data store of which at least one is classed as sensitive."""
+        stores = self.estate.of_type(*(kind for kinds in powers.DATA_STORES.values() for kind in kinds))
+        return {store.type for store in stores if self.estate.data_class(store) == "sensitive"}
+
+    def strongest(self, holder: Holder, side: Side = "after") -> Grant | None:
+        """Its gravest power, if it has any."""
+        if (holder, side) not in self._strongest:
+            held = [(grant.power, grant) for grant in grants(holder.permissions(side))]
+            ranked = [(powers.GRAVEST_FIRST.index(power), grant) for power, grant in held if power]
+            self._strongest[holder, side] = min(ranked, key=lambda pair: pair[0])[1] if ranked else None
+        return self._strongest[holder, side]
+
+    def privilege(self, holder: Holder, *, down_to: powers.Power = powers.TAMPERING) -> str | None:
+        """In words, what makes it too strong to hand out freely."""
+        if holder.kind == "role" and _AWS_ADMINISTRATORS.fullmatch(holder.name):
+            return powers.ADMINISTRATOR.effect
+        grant = self.strongest(holder)
+        grave = powers.GRAVEST_FIRST[: powers.GRAVEST_FIRST.index(down_to) + 1]
+        if grant and grant.power in grave and grant.power and not grant.uncertain:
+            return grant.power.effect
+        return None
+
+    @cached_property
+    def _privileged(self) -> dict[str, list[Holder]]:
+        """By the last part of their ARN, such as "role/deploy"."""
+        found = defaultdict(list)
+        for holder in self.holders:
+            if self.privilege(holder):
+                path = holder.resource and holder.resource.new("path")
+                found[f"{holder.kind}{path if isinstance(path, str) else '/'}{holder.name}"].append(holder)
+        return found
+
+    def privileged_behind(self, arn: str) -> str | None:
+        """The name of a powerful role or user that an ARN pattern takes in."""
+        tail = arn.split(":", 5)[-1]
+        if _AWS_ADMINISTRATORS.fullmatch(tail.rpartition("/")[2]):
+            return tail
+        if not is_pattern(tail):
+            return tail if tail in self._privileged else None
+        return next((name for name in self._privileged if covers(tail, name)), None)
+
+
+def finding(
+    rule: str,
+    severity: Severity,
+    where: tuple[Resource, str],
+    consequence: str,
+    remedy: str,
+    *,
+    before: object = None,
+    after: object = None,
+) -> Finding:
+    """`before` and `after` default to the attribute's values."""
+    resource, attribute = where
+    return Finding(
+        rule=rule,
+        severity=severity,
+        address=resource.address,
+        attribute=attribute,
+        before=show(resource.old(attribute) if before is None else str(before)),
+        after=show(resource.new(attribute) if after is None else str(after)),
+        consequence=consequence[:1].upper() + consequence[1:],
+        remedy=remedy,
+    )
+
+
+def unreadable(where: tuple[Resource, str], what: str) -> Finding:
+    return finding(
+        "access.unreadable",
+        "missing",
+        where,
+        f"the plan does not show {what}, so what it allows cannot be judged.",
+        "Write the policy with aws_iam_policy_document, or review the saved plan instead of its JSON. "
+        "Do not mark it sensitive. Read one that is managed elsewhere with a data source.",
+    )

@@ -1,0 +1,197 @@
+"""What roles, users, groups and permission sets may newly do."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from sqa_validators.analysers.access import powers
+from sqa_validators.analysers.access.catalogue import spelling
+from sqa_validators.analysers.access.conditions import guard_kind
+from sqa_validators.analysers.access.context import Context, finding, unreadable
+from sqa_validators.analysers.access.holders import SIDES, Holder, Source
+from sqa_validators.analysers.access.names import Side, values
+from sqa_validators.analysers.access.permissions import EVERYTHING_ELSE, Grant, Permissions, gained
+from sqa_validators.analysers.access.powers import Power
+from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, meet, remaining_denies
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, listed
+from sqa_validators.analysers.estate import Resource
+from sqa_validators.analysers.finding import Finding, Severity
+
+Where = tuple[Resource, str]
+
+
+def examine(context: Context) -> Iterator[Finding]:
+    for holder in [*context.holders, *_loose_policies(context)]:
+        if not holder.affected or (holder.resource and holder.resource.after is None):
+            continue
+        if not holder.sources["after"] and holder.resource is None and _only_loses(holder):
+            continue
+        yield from _unreadable(holder)
+        yield from _boundary(holder)
+        yield from _new_powers(context, holder)
+        if not any(_is_fresh(source, holder) for source in holder.sources["after"]):
+            yield from _lifted(holder)
+
+
+def _only_loses(holder: Holder) -> bool:
+    return "before" not in holder.boundary and any(s.allows for s in holder.document("before").statements)
+
+
+def _loose_policies(context: Context) -> Iterator[Holder]:
+    """A policy that nobody here holds is judged alone: it is there to be attached somewhere."""
+    held = {source.policy for holder in context.holders for source in holder.sources["after"]}
+    limits = {holder.boundary["after"].policy for holder in context.holders if "after" in holder.boundary}
+    for policy in context.estate.of_type("aws_iam_policy"):
+        if (
+            not policy.touched
+            or policy.after is None
+            or policy in held
+            or (policy.created and policy in limits)
+        ):
+            continue
+        holder = Holder("anyone under", policy.address, None)
+        for side in SIDES:
+            if values(policy, side):
+                document = context.documents.of(policy, "policy", side)
+                holder.sources[side].append(Source(policy.address, document, ((policy, "policy"),), policy))
+        yield holder
+
+
+def _blame(*sources: Source | None) -> Where:
+    """The step that changed: an edited value first, then any resource that the plan touches."""
+    steps = [step for source in sources if source for step in source.path]
+    return min(steps, key=lambda step: (not step[0].touched, not step[0].changed(step[1])))
+
+
+def _source_of(holder: Holder, side: Side, statement: Statement) -> Source | None:
+    found = [source for source in holder.sources[side] if statement in source.document.statements]
+    return min(found, key=lambda source: not _blame(source)[0].touched, default=None)
+
+
+def _is_fresh(source: Source, holder: Holder) -> bool:
+    """An unreadable policy that the holder did not have in just this form."""
+    if not source.document.opaque or not any(resource.touched for resource, _ in source.path):
+        return False
+    resource, attribute = source.path[0]
+    embeds = attribute in ("policy", "inline_policy")
+    if (embeds or HIDDEN in source.name) and resource.touched and resource.changed(attribute):
+        return True
+    return not any(old.name == source.name for old in holder.sources["before"])
+
+
+def _unreadable(holder: Holder) -> Iterator[Finding]:
+    for source in holder.sources["after"]:
+        if _is_fresh(source, holder):
+            embedded = source.path[0][1] in ("policy", "inline_policy")
+            yield unreadable(_blame(source), "all of this policy" if embedded else source.name)
+
+
+def _boundary(holder: Holder) -> Iterator[Finding]:
+    old, new = holder.boundary.get("before"), holder.boundary.get("after")
+    if old is None:
+        return
+    if new is None:
+        yield finding(
+            "access.boundary-removed",
+            "hazard",
+            old.path[-1],
+            f"nothing caps the permissions of {holder} any more, now or as policies are added.",
+            "Keep the boundary, and add to it the action that is needed.",
+        )
+    elif (old.name != new.name and (old.document.opaque or new.document.opaque)) or (
+        new.document.opaque and new.policy and new.policy.changed("policy")
+    ):
+        yield unreadable(_blame(new), f"both the old and the new boundary of {holder}")
+    elif old.name != new.name:
+        wider = gained(Permissions(old.document.statements), Permissions(new.document.statements))
+        if grave := [g for g in wider if g.power in (powers.ADMINISTRATOR, powers.ESCALATION)]:
+            yield finding(
+                "access.boundary-removed",
+                "hazard",
+                _blame(new),
+                f"the new boundary of {holder} no longer holds back {_actions(grave)}.",
+                "Keep the boundary, and add to it the action that is needed.",
+            )
+
+
+def _actions(grants: list[Grant]) -> str:
+    """The widest first."""
+    if any(grant.action == EVERYTHING_ELSE for grant in grants):
+        return "nearly every action"
+    sweeping = [grant.action for grant in grants if "*" in grant.action]
+    return listed(map(spelling, sweeping + [grant.action for grant in grants]))
+
+
+def _new_powers(context: Context, holder: Holder) -> Iterator[Finding]:
+    by_statement: dict[Statement, dict[Power, list[Grant]]] = defaultdict(lambda: defaultdict(list))
+    for grant in gained(holder.permissions("before"), holder.permissions("after")):
+        if grant.power:
+            by_statement[grant.statement][grant.power].append(grant)
+        elif (target := context.privileged_behind(grant.resource)) and not target.endswith(f"/{holder.name}"):
+            by_statement[grant.statement][powers.ESCALATION].append(grant._replace(resource=target))
+    for statement, by_power in by_statement.items():
+        power = min(by_power, key=powers.GRAVEST_FIRST.index)
+        found = by_power[power]
+        source = _source_of(holder, "after", statement)
+        where = _blame(source, *holder.boundary.values())
+        if not where[0].touched:  # an old Allow, freed by a Deny that went
+            where = _blame(*holder.sources["before"], *holder.sources["after"])
+        via = f"{source.name}: " if source and statement.origin else ""
+        yield finding(
+            power.rule,
+            _severity(context, power, found),
+            where,
+            f"{holder} could {power.effect}: {_actions(found)} on {listed(g.resource for g in found)}.",
+            power.remedy,
+            before=_related(holder, statement),
+            after=f"{via}{statement}",
+        )
+
+
+def _severity(context: Context, power: Power, found: list[Grant]) -> Severity:
+    if all(grant.uncertain for grant in found) and found[0].action not in powers.REWRITES_PERMISSIONS:
+        return "missing"
+    if found[0].statement.origin == "read-only" and power is powers.READING:
+        types = {
+            kind for grant in found for kind in powers.DATA_STORES.get(grant.action.partition(":")[0], ())
+        }
+        return "hazard" if context.sensitive_types & types else "warning"
+    return "hazard"
+
+
+def _related(holder: Holder, statement: Statement) -> str:
+    old = [str(other) for other in holder.document("before").statements if meet(other, statement)]
+    return "; ".join(old[:3]) or "(not allowed)"
+
+
+def _lifted(holder: Holder) -> Iterator[Finding]:
+    before, after = holder.document("before"), holder.document("after")
+    # Only of a role or user that is managed here do we see every Allow that a Deny held back.
+    complete = holder.resource is not None and holder.kind != "group" and not after.opaque
+    allows = [statement for statement in after.statements if statement.allows]
+    digested = any(source.digested for source in holder.sources["after"])
+    for deny in lifted_denies(before.statements, after.statements, _exemptible):
+        if complete and not digested and not any(meet(deny, allow) for allow in allows):
+            continue
+        yield finding(
+            "access.deny-lifted",
+            "hazard",
+            _blame(_source_of(holder, "before", deny), *holder.sources["after"]),
+            f"a Deny that held back {holder} is gone or covers less.",
+            "Keep the Deny, and exempt only the resource or caller that needs it.",
+            before=deny,
+            after=remaining_denies(after.statements, deny),
+        )
+    for old, new, lost in dropped_guards(before.statements, after.statements):
+        yield finding(
+            "access.condition-dropped",
+            "hazard",
+            _blame(_source_of(holder, "after", new), _source_of(holder, "before", old)),
+            f"{holder} no longer has to meet the {listed(sorted(lost))} condition.",
+            "Keep the condition, and add to its values.",
+            before=old,
+            after=new,
+        )
+
+
+def _exemptible(key: str, value: str) -> bool:
+    return key == "aws:requestedregion" or guard_kind(key) != "caller"

@@ -1,0 +1,185 @@
+"""Resource policies: who is newly let in, which protections go, and who is locked out."""
+
+from collections.abc import Iterator
+
+from sqa_validators.analysers.access.audiences import (
+    LOG_DELIVERY_ACCOUNTS,
+    Audience,
+    admitted,
+    newly_admitted,
+)
+from sqa_validators.analysers.access.catalogue import is_read
+from sqa_validators.analysers.access.conditions import guards
+from sqa_validators.analysers.access.context import Context, finding
+from sqa_validators.analysers.access.names import items
+from sqa_validators.analysers.access.partners import Partners
+from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, remaining_denies
+from sqa_validators.analysers.access.statements import Statement, listed
+from sqa_validators.analysers.access.targets import Target
+from sqa_validators.analysers.estate import Resource
+from sqa_validators.analysers.finding import Finding, Severity
+
+Where = tuple[Resource, str]
+
+# With no policy these let everyone in, and rely on the network or on their own authentication.
+_OPEN_BY_DEFAULT = ("aws_vpc_endpoint", "aws_api_gateway_rest_api", "aws_efs_file_system")
+_LOG_DELIVERY = ("s3:putobject", "s3:getbucketacl", "s3:getbucketpolicy")
+# These services act for any customer who asks, unless the policy names the source.
+_DEPUTIES = ("s3.", "sns.", "apigateway.", "cloudfront.", "ses.", "cloudtrail.", "elasticloadbalancing.")
+_TRUST_THEM = "If the account is yours or a vetted partner's, add it to trusted_accounts."
+_SEND_OR_PULL = (
+    "sqs:sendmessage", "sns:publish", "events:putevents", "lambda:invokefunction", "lambda:getlayerversion",
+    "ecr:batchgetimage", "ecr:getdownloadurlforlayer", "ecr:batchchecklayeravailability",
+)  # fmt: skip
+
+
+def examine(context: Context, partners: Partners, target: Target, where: Where) -> Iterator[Finding]:
+    before, after = target.policy["before"].statements, target.policy["after"].statements
+    if target.type in _OPEN_BY_DEFAULT and not before:
+        yield from _lockout(target, where)
+        return
+    falls_open = target.type in _OPEN_BY_DEFAULT and not after and not target.policy["after"].opaque
+    if falls_open and not any(who.kind == "anyone" for who, _ in admitted(before)):
+        yield finding(
+            "access.public",
+            "hazard",
+            where,
+            "without its policy it falls back to admitting anyone who can reach it.",
+            "Keep the policy, and add the caller who needs access.",
+        )
+    for who, statement in newly_admitted(before, after):
+        if verdict := _judge(context, partners, target, who, statement):
+            rule, severity, consequence, remedy = verdict
+            was = "; ".join(str(old) for old in before if old.allows) or None
+            yield finding(rule, severity, where, consequence, remedy, before=was, after=statement)
+    if not target.policy["after"].opaque:
+        yield from loosened(partners, target, where)
+        yield from _lockout(target, where)
+
+
+def _judge(
+    context: Context, partners: Partners, target: Target, who: Audience, statement: Statement
+) -> tuple[str, Severity, str, str] | None:
+    actions = "nearly any action" if statement.not_action else listed(statement.written)
+    name = target.resource.address if target.resource else "the resource"
+    data_class = context.estate.data_class(target.resource) if target.resource else None
+    if who.kind == "unknown":
+        consequence = f"the plan does not show who may call {actions} on {name}."
+        return (
+            "access.unreadable",
+            "missing",
+            consequence,
+            "Name the principal with a value that the plan shows.",
+        )
+    if who.kind == "anyone":
+        severity: Severity = (
+            "warning" if _meant_to_be_open(context, target, statement, data_class) else "hazard"
+        )
+        return (
+            "access.public",
+            severity,
+            f"anyone, in any AWS account or none, could call {actions} on {name}.",
+            "Name the principals, or add an aws:PrincipalOrgID or aws:SourceArn condition. "
+            "Serve files through CloudFront or presigned URLs.",
+        )
+    if who.kind == "service" and who.name.startswith(_DEPUTIES) and not guards(statement.conditions):
+        return (
+            "access.confused-deputy",
+            "hazard" if who.name.startswith("cloudfront.") and target.type == "aws_s3_bucket" else "warning",
+            f"any AWS customer could have {who} call {actions} on {name}.",
+            "Add an aws:SourceArn or aws:SourceAccount condition.",
+        )
+    standing = partners.standing(who)
+    if standing == "own" or (who.owner in LOG_DELIVERY_ACCOUNTS and {*statement.actions} <= {*_LOG_DELIVERY}):
+        return None
+    modest = not statement.not_action and all(is_read(a) or a in _SEND_OR_PULL for a in statement.actions)
+    if standing == "partner":
+        harmless = modest and data_class not in ("sensitive", "backup") and "secret" not in target.type
+        severity = "warning" if harmless else "missing"
+    else:
+        severity = "missing" if standing == "unsure" else "hazard"
+    consequence = f"{who}, which is not known to be yours, could call {actions} on {name}."
+    return "access.outside-account", severity, consequence, _TRUST_THEM
+
+
+def _meant_to_be_open(context: Context, target: Target, statement: Statement, data_class: str | None) -> bool:
+    resource = target.resource
+    if resource is None or statement.not_action:
+        return False
+    if resource.type in ("aws_opensearch_domain", "aws_elasticsearch_domain"):
+        # The network or the domain's own user database decides, as AWS recommends for these.
+        own_users = any(
+            block.get("enabled") is True for block in items(resource.new("advanced_security_options"))
+        )
+        walled = isinstance(resource.new("vpc_options"), list) and bool(resource.new("vpc_options"))
+        return (walled or own_users) and not target.policy["before"].statements
+    if resource.type != "aws_s3_bucket" or statement.actions != ("s3:getobject",):
+        return False
+    if data_class is not None or not resource.created:
+        return data_class == "public"
+    parts = context.estate.users_of(resource)
+    website = isinstance(resource.new("website"), list) and bool(resource.new("website"))
+    return website or any(part.type == "aws_s3_bucket_website_configuration" for part in parts)
+
+
+def loosened(partners: Partners, target: Target, where: Where) -> Iterator[Finding]:
+    before, after = target.policy["before"].statements, target.policy["after"].statements
+    for deny in lifted_denies(before, after, partners.exemptible):
+        yield finding(
+            "access.deny-lifted",
+            "hazard",
+            where,
+            "a Deny that protected the resource is gone or covers less.",
+            "Keep the Deny, and exempt only the caller that needs it.",
+            before=deny,
+            after=remaining_denies(after, deny),
+        )
+    for old, new, lost in dropped_guards(before, after):
+        yield finding(
+            "access.condition-dropped",
+            "hazard",
+            where,
+            f"callers no longer have to meet the {listed(sorted(lost))} condition.",
+            "Keep the condition, and add to its values.",
+            before=old,
+            after=new,
+        )
+
+
+def _lockout(target: Target, where: Where) -> Iterator[Finding]:
+    before, after = target.policy["before"].statements, target.policy["after"].statements
+    is_key = target.type.startswith("aws_kms_") and target.type != "aws_kms_grant"
+    if is_key and not _manageable(after) and (_manageable(before) or not before):
+        yield finding(
+            "access.lockout",
+            "hazard",
+            where,
+            "nobody could change this key's policy again; only AWS Support can recover such a key.",
+            "Keep a statement that allows kms:* to the account's root or to a key administrator.",
+        )
+    for deny in after:
+        if _shuts_out_everyone(deny) and not any(map(_shuts_out_everyone, before)):
+            yield finding(
+                "access.lockout",
+                "hazard",
+                where,
+                "this Deny has no condition, so it stops your own workloads and administrators too.",
+                "Add a condition that exempts the callers who need access, such as aws:PrincipalArn.",
+                after=deny,
+            )
+
+
+def _shuts_out_everyone(deny: Statement) -> bool:
+    everyone = ("aws", "*") in deny.principals and not deny.not_principal
+    whole = any(resource == "*" or resource.partition("/")[2] in ("", "*") for resource in deny.resources)
+    sweeping = any(action == "*" or action.endswith(":*") for action in deny.actions) and not deny.not_action
+    return (
+        not deny.allows and everyone and not deny.conditions and whole and sweeping and not deny.not_resource
+    )
+
+
+def _manageable(policy: tuple[Statement, ...]) -> bool:
+    relevant = [statement for statement in policy if statement.names_action("kms:putkeypolicy")]
+    return any(s.allows and any(kind == "aws" for kind, _ in s.principals) for s in relevant) and not any(
+        not s.allows and not s.conditions and ("aws", "*") in s.principals for s in relevant
+    )
