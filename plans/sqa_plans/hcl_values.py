@@ -174,10 +174,12 @@ class Evaluator:
 
     def _output(self, child: Steps, keys: list[Value]) -> Value:
         names = call_names(child)
-        call = self._configuration.calls.get(names, {})
-        if ("count_expression" in call or "for_each_expression" in call) and keys:
+        call = self._modules.block(names[:-1], ("module", names[-1]))
+        if call is None or not keys:
+            return unknown()
+        if "count" in call.attributes or "for_each" in call.attributes:
             key, *keys = keys
-            if type(key) is not (int if "count_expression" in call else str):
+            if type(key) is not (int if "count" in call.attributes else str):
                 return unknown()
             child = (*child, key_step(key))
         block = self._modules.block(names, ("output", keys[0])) if keys and isinstance(keys[0], str) else None

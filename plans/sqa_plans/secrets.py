@@ -163,10 +163,9 @@ def collect(plan: Json, entries: Entries) -> Secrets:
     secrets.add_outputs(entries.prior_values.get("outputs"))
     secrets.add_outputs(mapping(plan.get("planned_values"), "planned_values").get("outputs"))
     for name, change in mapping(plan.get("output_changes"), "output_changes").items():
+        change = mapping(change, "an output change")
         for side in ("before", "after"):
-            secrets.search(
-                mapping(change, "an output change").get(side), change.get(f"{side}_sensitive"), name
-            )
+            secrets.search(change.get(side), change.get(f"{side}_sensitive"), name)
     configuration = mapping(plan.get("configuration"), "configuration")
     for provider in mapping(configuration.get("provider_config"), "provider_config").values():
         secrets.search(_constants(mapping(provider, "a provider's configuration")))
