@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint schemas
 
 demo: .venv/.local
 	$(BIN)/sqa demo
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schemas: .venv/.dev
+	$(BIN)/python -P tests/support/schemas.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,6 +7,7 @@ implementation of the whole scheme. Both are imported on first use, to keep star
 import functools
 import operator
 import secrets
+import sys
 from collections.abc import Hashable, Sequence
 from typing import Any, Protocol, Self
 
@@ -19,6 +20,7 @@ _G1_GENERATOR = (
     "97f1d3a73197d7942695638c4fa9ac0fc3688c4f9774b905a14e3a3f171bac586c55e83ff97a1aeffb3af00adb22c6bb"
 )
 _INFINITY_FLAG = 0x40
+_RECURSION_LIMIT = 3000
 
 
 class Backend(Hashable, Protocol):
@@ -82,6 +84,8 @@ class _PyEcc:
     def _scheme(self) -> Any:
         from py_ecc.bls.ciphersuites import G2ProofOfPossession
 
+        # py_ecc lifts the limit so far that deeply nested JSON would crash the process instead of raising.
+        sys.setrecursionlimit(min(sys.getrecursionlimit(), _RECURSION_LIMIT))
         return G2ProofOfPossession
 
     def verify(self, keys: Sequence[str], messages: Sequence[bytes], signature: str) -> bool:

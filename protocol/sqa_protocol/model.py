@@ -30,7 +30,12 @@ class Model(BaseModel):
     )
 
     def to_json(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        try:
+            return self.model_dump(exclude_none=True)
+        except ValueError:
+            raise FormatError(
+                f"The {type(self).__name__} is nested too deeply.", "Flatten its values."
+            ) from None
 
     def to_bytes(self) -> bytes:
         return canonical_bytes(self.to_json())
