@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["support.stack"]
+
 # Nothing in a test may find real credentials, the metadata service or the developer's Terraform settings.
 for name in [name for name in os.environ if name.startswith(("AWS_", "TF_", "SQA_"))]:
     del os.environ[name]

@@ -44,6 +44,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def _run(argv: list[str]) -> int:
     parser = _parser(argv[0] if argv else None)
     arguments, extra = parser.parse_known_args(argv)
+    arguments.argv = argv
     if "terraform_arguments" in arguments:
         arguments.terraform_arguments = extra
     elif extra:

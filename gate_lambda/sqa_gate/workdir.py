@@ -1,6 +1,7 @@
 """A clean folder and environment in which Terraform runs one saved plan."""
 
 import json
+import os
 import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -30,7 +31,7 @@ class Workdir:
         if not mirror:
             raise SqaError("The runner has no provider mirror.", "Set SQA_PROVIDER_MIRROR on it.")
         cli_config = scratch / "terraform.rc"
-        cli_config.write_text(mirror_configuration([Path(mirror)]))
+        cli_config.write_text(mirror_configuration([Path(path) for path in mirror.split(os.pathsep)]))
         env = {
             "PATH": settings.get("PATH", ""),
             "HOME": str(scratch),

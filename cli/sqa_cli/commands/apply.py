@@ -1,0 +1,93 @@
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from sqa_cli import reports, status
+from sqa_cli.options import add_review_options
+from sqa_cli.proposing import Proposer
+from sqa_cli.reports.json import document
+from sqa_cli.terminal import paint, plain, progress
+from sqa_gate.api import Receipt
+from sqa_protocol.errors import SqaError
+from sqa_router.router import Ballot, submit
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "sqa apply [options] [Terraform's flags] [SAVED_PLAN]"
+    parser.epilog = (
+        "With no saved plan it plans first. A saved plan that has no proof yet is put to the vote."
+    )
+    add_review_options(parser)
+    parser.set_defaults(terraform_arguments=[])
+
+
+def _vote(proposer: Proposer) -> Ballot:
+    if saved := proposer.flags.saved_plan:
+        return proposer.vote(saved, f"saved plan {saved.name}")
+    with tempfile.TemporaryDirectory() as scratch:
+        return proposer.plan_and_vote(Path(scratch, "plan"))
+
+
+def _confirm() -> None:
+    print("Have the gate apply this plan? Only 'yes' goes ahead: ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip() != "yes":
+        print(file=sys.stderr)
+        raise SqaError("Nothing was applied.", "Answer 'yes', or pass -auto-approve.")
+
+
+def describe_outcome(receipt: Receipt) -> str:
+    event = receipt.entry.event
+    good = event.kind == "applied"
+    headline = paint(f"{'✓' if good else '✗'} {event.kind.upper()}", "bold", "green" if good else "red")
+    advice = "" if good else "\nNext: This proof is spent. Mend the cause, then run `sqa plan` again."
+    return (
+        f"{headline}  {plain(event.message)} The workspace is at epoch {receipt.entry.position.seq}.{advice}"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    proposer = Proposer(arguments)
+    flags, as_json = proposer.flags, arguments.format == "json"
+    result = {}
+    approval = proposer.stored_approval(flags.saved_plan) if flags.saved_plan else None
+    if approval and (proposer.claims.expect or arguments.invariant):
+        raise SqaError(
+            "This plan was already voted on, so new bounds would go unchecked.", "Give them to `sqa plan`."
+        )
+    if approval is None:
+        ballot = _vote(proposer)
+        approval = ballot.approval
+        if approval is None:
+            print(reports.render(ballot.review, arguments.format))
+            return status.BY_DECISION[ballot.review.tally.decision]
+        result = document(ballot.review)
+        if not as_json:
+            print(
+                reports.render(
+                    ballot.review, arguments.format, "The gate checks the proof and applies the plan."
+                ),
+                end="\n\n",
+                flush=True,
+            )
+        if not flags.saved_plan and not flags.auto_approve:
+            _confirm()
+
+    progress("The gate is verifying the proof and applying the plan")
+    receipt = submit(proposer.gate, approval)
+    applied = receipt.entry.event.kind == "applied"
+    if applied:
+        proposer.evidence.clear()
+    if as_json:
+        result.pop("next_step", None)
+        outcome = {
+            "decision": "approved",
+            "outcome": receipt.entry.event.kind,
+            "entry": receipt.entry.to_json(),
+        }
+        print(json.dumps(result | outcome | {"log": receipt.log}, indent=2))
+    else:
+        print(*(f"  {plain(line)}".rstrip() for line in receipt.log.strip().splitlines()), sep="\n")
+        print(f"\n{describe_outcome(receipt)}")
+    return status.OK if applied else status.ERROR

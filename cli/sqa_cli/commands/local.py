@@ -1,0 +1,154 @@
+import argparse
+import fcntl
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import IO
+
+from sqa_cli import status
+from sqa_cli.project import load_project, write_private
+from sqa_cli.terminal import progress
+from sqa_protocol.errors import SqaError
+
+_START_SECONDS = 120
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    up = actions.add_parser("up", help="start the stack; Ctrl-C stops it and forgets everything")
+    down = actions.add_parser("down", help="stop a stack that runs in the background")
+    for action in (up, down):
+        action.add_argument(
+            "--dir", type=Path, default=Path("sqa-local"), help="for its files (default: sqa-local)"
+        )
+    up.add_argument("-d", "--detach", action="store_true", help="run in the background")
+    up.add_argument(
+        "--port",
+        type=int,
+        default=0,
+        choices=range(65_536),
+        metavar="N",
+        help="the emulator's (default: any free one)",
+    )
+    up.add_argument("--workspace", default="shop", metavar="NAME", help="default: shop")
+    up.add_argument(
+        "--state", metavar="BUCKET/KEY", help="the workspace's S3 backend, to match a configuration of yours"
+    )
+    up.add_argument(
+        "--policy", type=Path, metavar="FILE", help="an sqa.toml whose [policy] the workspace takes"
+    )
+    up.add_argument(
+        "--provider-mirror",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a Terraform filesystem mirror whose providers are allowed too, such as the real AWS one",
+    )
+    up.add_argument("--in-background", action="store_true", help=argparse.SUPPRESS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.action == "down":
+        return _down(arguments.dir)
+    arguments.dir.mkdir(parents=True, exist_ok=True)
+    with (arguments.dir / "pid").open("a+") as lock:
+        if not _try_lock(lock):
+            raise SqaError(
+                f"A stack is already running in {arguments.dir}.", "Stop it with `sqa local down`."
+            )
+        (arguments.dir / "ready").unlink(missing_ok=True)
+        if not arguments.detach or arguments.in_background:
+            lock.truncate(0)
+            print(os.getpid(), file=lock, flush=True)
+            return _serve(arguments)
+    return _detach(arguments)
+
+
+def _try_lock(file: IO[str]) -> bool:
+    """The lock, not the number in the file, says whether a stack runs: process ids get reused."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    from sqa_cli.commands.init import project_text
+    from sqa_local.example import SHOP, write_project
+    from sqa_local.stack import REGION, running_stack
+    from sqa_protocol.trust import StateLocation
+
+    state = None
+    if arguments.state:
+        bucket, _, key = arguments.state.partition("/")
+        if not bucket or not key:
+            raise SqaError(
+                f"--state {arguments.state} is not BUCKET/KEY.", "Write it as in the backend block."
+            )
+        state = StateLocation(bucket=bucket, key=key, region=REGION)
+    policy = load_project(Path(), arguments.policy).policy if arguments.policy else None
+    stop, folder, name = threading.Event(), arguments.dir, arguments.workspace
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    progress("Starting the emulator, the gate and a validator host")
+    with running_stack(folder, port=arguments.port, provider_mirrors=arguments.provider_mirror) as stack:
+        state = stack.add_workspace(name, policy, state).workspace.state
+        exports = [f"export {key}={shlex.quote(value)}" for key, value in stack.environment(name).items()]
+        write_private(folder / "env", "\n".join(["unset AWS_PROFILE", *exports, ""]).encode())
+        write_project(folder / "example", stack, name, state, SHOP)
+        (folder / "example" / "sqa.toml").write_text(project_text(stack.gate_url, name))
+        welcome = (
+            f"The local stack is up.\n"
+            f"  emulator   {stack.endpoint}\n"
+            f"  gate       {stack.gate_url}\n"
+            f"  workspace  {name}, state at s3://{state.bucket}/{state.key}\n\n"
+            f"Try it{'' if arguments.detach else ' in another terminal'}:\n"
+            f"  . {shlex.quote(str(stack.directory / 'env'))}\n"
+            f"  cd {shlex.quote(str(stack.directory / 'example'))}\n"
+            f"  sqa apply --intent 'Create the shop'"
+        )
+        write_private(folder / "ready", welcome.encode())
+        print(welcome, flush=True)
+        signal.signal(signal.SIGINT, lambda *_: stop.set())
+        stop.wait()
+        (folder / "ready").unlink(missing_ok=True)
+    return status.OK
+
+
+def _detach(arguments: argparse.Namespace) -> int:
+    log, ready = arguments.dir / "log", arguments.dir / "ready"
+    progress("Starting the stack in the background")
+    with log.open("wb") as output:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "sqa_cli", *arguments.argv, "--in-background"],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    deadline = time.monotonic() + _START_SECONDS
+    while not ready.exists():
+        if child.poll() is not None or time.monotonic() > deadline:
+            child.terminate()
+            raise SqaError(f"The stack did not start:\n{log.read_text().strip()}")
+        time.sleep(0.1)
+    print(ready.read_text())
+    print(f"\nStop it with: sqa local down --dir {shlex.quote(str(arguments.dir.resolve()))}")
+    return status.OK
+
+
+def _down(directory: Path) -> int:
+    if not (directory / "pid").exists():
+        raise SqaError(f"No stack was started in {directory}.", "Pass its folder with --dir.")
+    with (directory / "pid").open() as lock:
+        if not _try_lock(lock):
+            os.kill(int(lock.read()), signal.SIGTERM)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+    print("The local stack is down.")
+    return status.OK

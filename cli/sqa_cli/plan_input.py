@@ -1,0 +1,52 @@
+"""Load a plan as people bring it: JSON or a saved plan, from a file or standard input."""
+
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sqa_plans.reader import MAX_PLAN_BYTES, is_saved_plan, read_plan
+from sqa_protocol.errors import SqaError
+
+Sources = Mapping[str, Mapping[str, str]]
+
+
+def read_input(name: str) -> bytes:
+    """One byte past the limit is enough for the reader to refuse it."""
+    if name == "-":
+        if sys.stdin.isatty():
+            raise SqaError("Nothing is piped in.", "Run `terraform show -json PLAN | sqa check -`.")
+        return sys.stdin.buffer.read(MAX_PLAN_BYTES + 1)
+    try:
+        with Path(name).open("rb") as file:
+            return file.read(MAX_PLAN_BYTES + 1)
+    except OSError as error:
+        hint = "Give the file that `terraform plan -out=FILE` wrote, or its `terraform show -json` output."
+        raise SqaError(f"Cannot read {name}: {error.strerror}.", hint) from None
+
+
+def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[dict[str, Any], Sources | None]:
+    """The plan's JSON and, where it can be had, its configuration. `directory` is where it was made."""
+    candidates = [directory] if directory else [Path(name).parent, Path()]
+    if not is_saved_plan(data):
+        from sqa_plans.sources import read_sources
+
+        plan = read_plan(data)
+        return plan, next(
+            filter(None, (read_sources(folder, plan) for folder in dict.fromkeys(candidates))), None
+        )
+
+    from sqa_plans.saved import SavedPlan
+    from sqa_plans.terraform import TerraformError, find_terraform
+
+    sources = SavedPlan.read(data).sources
+    initialised = next((folder for folder in candidates if (folder / ".terraform").is_dir()), candidates[-1])
+    with tempfile.NamedTemporaryFile(suffix=".tfplan") as copy:
+        copy.write(data)
+        copy.flush()
+        try:
+            return read_plan(find_terraform().show_json(Path(copy.name), initialised)), sources
+        except TerraformError as error:
+            hint = "Run this in the folder where the plan was made, or give `terraform show -json` output."
+            raise SqaError(error.message, error.hint or hint) from None

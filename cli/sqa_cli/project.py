@@ -1,0 +1,115 @@
+"""sqa.toml, and the `.sqa` folder beside a Terraform configuration."""
+
+import datetime
+import os
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sqa_protocol.contract import Invariant
+from sqa_protocol.errors import FormatError, SqaError
+from sqa_protocol.model import Model, Name, VersionOne
+from sqa_protocol.trust import Policy
+
+if TYPE_CHECKING:
+    from sqa_router.gate_client import GateClient
+
+FILE_NAME = "sqa.toml"
+
+
+class GateAddress(Model):
+    url: str
+    workspace: Name
+
+
+class Project(Model):
+    """This file belongs to the proposer. So `policy` serves `sqa check` alone: a gate has its own."""
+
+    version: VersionOne
+    gate: GateAddress | None = None
+    invariants: list[Invariant] = []
+    policy: Policy | None = None
+
+
+def read_text(path: Path) -> str:
+    """Text as editors and PowerShell save it."""
+    data = path.read_bytes()
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise FormatError(f"{path} is not UTF-8 or UTF-16 text.", "Save it as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Dates become timestamps. One without a time or a zone is taken as the start of that day, in UTC."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: convert(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [convert(item) for item in value]
+        if isinstance(value, datetime.date):
+            moment = datetime.datetime.fromisoformat(value.isoformat())
+            return int(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
+        return value
+
+    try:
+        return dict(convert(tomllib.loads(read_text(path))))
+    except tomllib.TOMLDecodeError as error:
+        raise FormatError(f"{path} is not valid TOML: {error}.", "Correct it.") from None
+
+
+def find_project_file(directory: Path) -> Path | None:
+    """The nearest sqa.toml, looking upwards as far as the root of the repository."""
+    for folder in (directory.resolve(), *directory.resolve().parents):
+        if (folder / FILE_NAME).is_file():
+            return folder / FILE_NAME
+        if (folder / ".git").exists():
+            break
+    return None
+
+
+def load_project(directory: Path, path: Path | None = None) -> Project:
+    path = path or find_project_file(directory)
+    if path is None:
+        return Project(version=1)
+    settings = read_toml(path)
+    try:
+        return Project.from_json(settings)
+    except FormatError as error:
+        raise FormatError(f"{path}: {error.message}", error.hint) from None
+
+
+def connect(project: Project) -> "GateClient":
+    """$SQA_GATE_URL outranks the file, since a local stack's URL changes. $SQA_WORKSPACE only fills a gap."""
+    url = os.environ.get("SQA_GATE_URL") or (project.gate and project.gate.url)
+    workspace = (project.gate and project.gate.workspace) or os.environ.get("SQA_WORKSPACE")
+    if not url or not workspace:
+        raise SqaError("No gate is set for this folder.", "Run `sqa init`, or `sqa local up` to try one.")
+
+    import boto3
+
+    from sqa_gate import aws
+    from sqa_router.gate_client import GateClient
+
+    with aws.calling("read your AWS settings"):
+        return GateClient(url, workspace, boto3.Session())
+
+
+def private_folder(directory: Path) -> Path:
+    """Holds the proposer's key and pending evidence, and keeps itself out of git."""
+    folder = directory / ".sqa"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    (folder / ".gitignore").write_text("*\n")
+    return folder
+
+
+def write_private(path: Path, data: bytes) -> None:
+    """Whole or not at all, and for its owner's eyes."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+            file.write(data)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,53 @@
+"""A review for programs. Scores are in basis points."""
+
+import json
+from typing import Any
+
+from sqa_cli.reports.wording import default_next_step, risk_dimensions
+from sqa_router.review import Review
+
+
+def document(review: Review, next_step: str = "") -> dict[str, Any]:
+    needs, contract = review.quorum.needs, review.contract
+    return {
+        "type": "sqa.review",
+        "version": 1,
+        "decision": review.tally.decision,
+        "code": review.tally.code,
+        "reason": review.tally.reason,
+        "advisory": review.advisory,
+        "intent": contract.intent,
+        "risk": {
+            "score": review.risk.score,
+            "level": needs.band.name,
+            "domain": review.risk.domain,
+            **risk_dimensions(review),
+            "gaps": list(review.risk.gaps),
+        },
+        "changes": [change.to_json() for change in contract.delta.changes],
+        "caveats": [caveat.to_json() for caveat in contract.delta.caveats],
+        "quorum": {
+            "profile": review.profile,
+            "sandbox": review.sandbox,
+            "weight": review.tally.weight,
+            "threshold": review.tally.threshold,
+        },
+        "votes": [
+            {
+                "validator": member.id,
+                "archetype": member.archetype,
+                "family": member.family,
+                "holds_veto": needs.holds_veto(member),
+                **review.opinions[member.id].model_dump(exclude={"findings"}, exclude_none=True),
+            }
+            for member in review.quorum.members
+        ],
+        "findings": [{"validator": name, **finding.to_json()} for name, finding in review.findings],
+        "next_step": next_step or default_next_step(review),
+    }
+
+
+def render(review: Review, next_step: str) -> str:
+    return json.dumps(
+        document(review, next_step), indent=2 if len(review.contract.delta.changes) < 500 else None
+    )

@@ -1,0 +1,100 @@
+"""What Lambda does for the gate and the runner, on loopback."""
+
+import base64
+import json
+import re
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+from urllib.parse import parse_qsl, urlsplit
+
+from sqa_protocol.errors import SqaError
+
+Handler = Callable[[dict[str, Any], Any], dict[str, Any]]
+_MAX_REQUEST_BYTES = 6 * 2**20
+
+
+@dataclass
+class LambdaContext:
+    function_name: str = "sqa-local-gate"
+    memory_limit_in_mb: int = 1024
+    invoked_function_arn: str = "arn:aws:lambda:us-east-1:123456789012:function:sqa-local-gate"
+    aws_request_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    deadline: float = field(default_factory=lambda: time.time() + 900)
+
+    def get_remaining_time_in_millis(self) -> int:
+        return int((self.deadline - time.time()) * 1000)
+
+
+def function_url_event(method: str, target: str, body: bytes, caller: str | None) -> dict[str, Any]:
+    url = urlsplit(target)
+    context: dict[str, Any] = {"stage": "$default", "http": {"method": method, "path": url.path}}
+    if caller:
+        context["authorizer"] = {"iam": {"userArn": caller}}
+    return {
+        "version": "2.0",
+        "rawPath": url.path,
+        "rawQueryString": url.query,
+        "queryStringParameters": dict(parse_qsl(url.query)),
+        "headers": {},
+        "requestContext": context,
+        "body": base64.b64encode(body).decode(),
+        "isBase64Encoded": True,
+    }
+
+
+@contextmanager
+def serving(handler: Handler, identify: Callable[[str], str | None]) -> Iterator[str]:
+    """Yields the URL. `identify` names an access key's owner; like the emulator, we check no signature."""
+
+    class Requests(BaseHTTPRequestHandler):
+        def respond(self) -> None:
+            length = self.headers.get("Content-Length", "0")
+            if not length.isdigit() or int(length) > _MAX_REQUEST_BYTES:
+                self.send_error(413)
+                return
+            key = re.search(r"Credential=(\w+)/", self.headers.get("Authorization", ""))
+            caller = identify(key[1]) if key else None
+            event = function_url_event(self.command, self.path, self.rfile.read(int(length)), caller)
+            answer = handler(event, LambdaContext())
+            body = answer["body"].encode()
+            self.send_response(answer["statusCode"])
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        do_GET = do_POST = respond
+
+        def log_message(self, *_: Any) -> None:
+            """The ledger is the log."""
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Requests) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+@dataclass
+class ProcessRunner:
+    """The runner's handler in a process of its own, which inherits none of the gate's environment."""
+
+    env: Mapping[str, str]
+
+    def __call__(self, request: dict[str, Any]) -> dict[str, Any]:
+        command = [sys.executable, "-P", "-m", "sqa_gate.runner"]
+        result = subprocess.run(
+            command, input=json.dumps(request).encode(), capture_output=True, env=self.env
+        )
+        if result.returncode:
+            raise SqaError(f"The runner stopped without an answer (status {result.returncode}).")
+        answer: dict[str, Any] = json.loads(result.stdout)
+        return answer

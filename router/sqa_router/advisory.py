@@ -1,0 +1,91 @@
+"""`sqa check`: the same R, H and Π on this machine, with no keys and so with no proof."""
+
+import json
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from sqa_plans.delta import derive_delta
+from sqa_plans.state import state_of_plan
+from sqa_protocol.errors import SqaError
+from sqa_protocol.evidence import Observation
+from sqa_protocol.profiles import starter_predicate
+from sqa_protocol.registry import Registry
+from sqa_protocol.risk import assess
+from sqa_protocol.selection import requirements, select_quorum
+from sqa_protocol.tally import tally
+from sqa_protocol.trust import Policy
+from sqa_protocol.votes import Opinion
+from sqa_router.drafting import Claims, draft_contract
+from sqa_router.review import Review
+from sqa_validators.bubblewrap import Bubblewrap
+from sqa_validators.engines import RULES
+from sqa_validators.job import shared_job
+from sqa_validators.panel import hear
+from sqa_validators.sandbox import Program, Sandbox, SandboxError
+from sqa_validators.starter import SEATS, starter_registry
+
+_PROBE = Program("function", ("builtins:len",))
+
+
+def keyless_registry() -> Registry:
+    """The starter registry with place-holders that are not keys: nothing is signed in an advisory review."""
+    return starter_registry("advisory", lambda seat: (f"{list(SEATS).index(seat):096x}", "0" * 192))
+
+
+class _InProcess:
+    """Where there is no sandbox, our own analysers may still run. Nobody else's code does."""
+
+    name = "none"
+
+    def run(self, program: Program, job: bytes) -> bytes:
+        from sqa_validators.analysers.review import review
+
+        if program.target != (f"{review.__module__}:review",):
+            raise SandboxError("It needs a sandbox, and this machine has none.")
+        return json.dumps(review(json.loads(job))).encode()
+
+
+def _works(sandbox: Sandbox) -> bool:
+    try:
+        return sandbox.run(_PROBE, b"[]") == b"0"
+    except SqaError:
+        return False
+
+
+def review_plan(
+    plan: dict[str, Any],
+    claims: Claims,
+    *,
+    sources: Mapping[str, Mapping[str, str]] | None = None,
+    policy: Policy | None = None,
+    observations: Sequence[Observation] = (),
+    progress: Callable[[str], None] = lambda _: None,
+) -> Review:
+    policy, config, now = policy or Policy(), starter_predicate(), int(time.time())
+    state = state_of_plan(plan)
+    contract = draft_contract(plan, derive_delta(plan, sources), state, claims, policy, now=now)
+    risk = assess(contract, observations, policy.tier, config.risk)
+    quorum = select_quorum(requirements(risk, config), keyless_registry(), config, contract.change_digest())
+    job = shared_job(contract, observations, policy, state, now=now)
+
+    def ask(sandbox: Sandbox) -> dict[str, Opinion]:
+        return {member.id: opinion for member, opinion in hear(quorum, quorum.members, job, sandbox)}
+
+    progress(f"Asking {len(quorum.members)} validators")
+    sandbox = Bubblewrap()
+    opinions, used = ask(sandbox), sandbox.name
+    analysers = [opinions[member.id] for member in quorum.members if member.engine.kind == RULES]
+    sandboxed = any(opinion.verdict != "failed" for opinion in analysers) or _works(sandbox)
+    if not sandboxed:
+        opinions = ask(_InProcess())
+    return Review(
+        contract=contract,
+        risk=risk,
+        quorum=quorum,
+        opinions=opinions,
+        tally=tally(quorum, opinions, config),
+        profile=config.profile,
+        advisory=True,
+        sandbox=used if sandboxed else None,
+    )

@@ -1,0 +1,99 @@
+"""Talk to the gate's Function URL, signed with the caller's own AWS credentials."""
+
+import http.client
+import json
+import re
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Iterator
+from typing import Any
+
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+
+from sqa_gate import aws
+from sqa_gate.api import Briefing, Receipt, Submission
+from sqa_gate.ledger import Entry
+from sqa_protocol.canonical import parse_json
+from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.trust import Trust
+
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_LONGEST_APPLY_SECONDS = 920
+
+
+class GateUnreachable(SqaError):
+    """No answer came. The gate may still have acted on the request."""
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        return None  # a redirect would carry the session token to another host
+
+
+class GateClient:
+    def __init__(self, url: str, workspace: str, session: aws.Session) -> None:
+        parts = urllib.parse.urlsplit(url)
+        local = parts.hostname in _LOOPBACK
+        if parts.scheme != "https" and not (parts.scheme == "http" and local):
+            raise SqaError(f"The gate's URL {url} is not https.", "Correct `url` in sqa.toml.")
+        in_url = re.search(r"\.lambda-url\.([a-z0-9-]+)\.", parts.netloc)
+        self.region: str = in_url[1] if in_url else session.region_name or "us-east-1"
+        self.session = session
+        self.workspace = workspace
+        self._base = f"{url.rstrip('/')}/v1/workspaces/{urllib.parse.quote(workspace, safe='')}"
+        self._opener = urllib.request.build_opener(
+            _NoRedirects, urllib.request.ProxyHandler({} if local else None)
+        )
+
+    def briefing(self) -> Briefing:
+        return Briefing.from_json(self.call("GET", ""))
+
+    def trust(self, digest: str) -> Trust:
+        return Trust.from_json(self.call("GET", f"/trust/{digest}"))
+
+    def ledger(self) -> Iterator[Entry]:
+        """Newest first."""
+        query = ""
+        while page := [Entry.from_json(entry) for entry in self.call("GET", f"/ledger{query}")["entries"]]:
+            yield from page
+            query = f"?before={page[-1].index}"
+
+    def record_decision(self, submission: Submission) -> Receipt:
+        return Receipt.from_json(self.call("POST", "/decisions", submission.to_bytes()))
+
+    def apply(self, submission: Submission) -> Receipt:
+        return Receipt.from_json(self.call("POST", "/apply", submission.to_bytes(), _LONGEST_APPLY_SECONDS))
+
+    def call(self, method: str, path: str, body: bytes | None = None, timeout: int = 60) -> Any:
+        """Sent once, never repeated."""
+        signed = AWSRequest(method, self._base + path, {"Content-Type": "application/json"}, body)
+        with aws.calling("sign the request to the gate"):
+            SigV4Auth(self.session.get_credentials(), "lambda", self.region).add_auth(signed)
+        request = urllib.request.Request(signed.url, body, dict(signed.headers), method=method)
+        try:
+            with self._opener.open(request, timeout=timeout) as response:
+                return parse_json(response.read(), "The gate's answer")
+        except urllib.error.HTTPError as error:
+            with error:
+                raise _explain(error.code, error.read()) from None
+        except (OSError, http.client.HTTPException) as error:
+            raise GateUnreachable(
+                f"The gate did not answer: {getattr(error, 'reason', error)}.",
+                "Check `url` in sqa.toml. `sqa log` shows whether an apply went ahead.",
+            ) from None
+
+
+def _explain(status: int, body: bytes) -> SqaError:
+    try:
+        answer = json.loads(body)
+        code, message, hint = (str(answer[key]) for key in ("code", "message", "hint"))
+    except (ValueError, KeyError, TypeError):
+        if status == 403:
+            hint = "Your role needs lambda:InvokeFunctionUrl and lambda:InvokeFunction on the gate."
+            return SqaError("AWS did not let the request reach the gate (HTTP 403).", hint)
+        return GateUnreachable(
+            f"The gate answered HTTP {status}.", "Check `url` in sqa.toml, then `sqa log`."
+        )
+    return Refusal(code, message, hint) if status == 403 else SqaError(message, hint)

@@ -1,0 +1,149 @@
+"""Take a saved plan to the quorum and on to the gate. The router holds no secret and nobody trusts it."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sqa_gate import aws
+from sqa_gate.api import Receipt, Submission, VoteRequest
+from sqa_gate.exchange import Exchange
+from sqa_plans.bundle import Bundle, build_bundle
+from sqa_plans.delta import derive_delta
+from sqa_plans.inspection import admit
+from sqa_plans.masking import scrub, secrets_in
+from sqa_plans.state import read_state
+from sqa_protocol.bls import SecretKey
+from sqa_protocol.canonical import sha256
+from sqa_protocol.errors import Refusal
+from sqa_protocol.evidence import MAX_BODY, Observation, Proposal, seal_evidence
+from sqa_protocol.risk import assess
+from sqa_protocol.selection import Quorum, requirements, select_quorum
+from sqa_protocol.tally import Tally, tally
+from sqa_protocol.verify import NotApproved, pose, verify
+from sqa_protocol.votes import Approval, Opinion, SignedVote
+from sqa_router.dispatch import assemble_proof, collect_votes
+from sqa_router.drafting import Claims, draft_contract
+from sqa_router.gate_client import GateClient
+from sqa_router.review import Review
+from sqa_validators.panel import failure
+
+VOTE_TIMEOUT_SECONDS = 180
+
+
+@dataclass(frozen=True)
+class Ballot:
+    proposal: Proposal
+    review: Review
+    votes: list[SignedVote]
+    approval: Approval | None
+
+
+class Router:
+    """Serves one proposal: it reads the workspace's epoch and configuration once, when it is made."""
+
+    def __init__(self, gate: GateClient, progress: Callable[[str], None] = lambda _: None) -> None:
+        self.gate = gate
+        self.briefing = gate.briefing()
+        self._progress = progress
+        self._s3 = aws.client(gate.session, "s3", gate.region)
+        self.exchange = Exchange(self._s3, self.briefing.exchange_bucket, gate.workspace)
+
+    def bundle(self, plan_bytes: bytes, plan: dict[str, Any], root: Path) -> bytes:
+        """Pack the plan, and make the gate's checks on it now so as not to waste a vote."""
+        data = build_bundle(plan_bytes, root, plan)
+        admit(Bundle.read(data), self.briefing.trust.workspace, self._state_file())
+        return data
+
+    def propose(
+        self,
+        bundle: bytes,
+        plan: dict[str, Any],
+        claims: Claims,
+        observations: Sequence[Observation],
+        key: SecretKey,
+    ) -> Proposal:
+        trust, now, digest = self.briefing.trust, int(time.time()), sha256(bundle)
+        contract = draft_contract(
+            plan,
+            derive_delta(plan, Bundle.read(bundle).plan.sources),
+            read_state(self._state_file()),
+            claims,
+            trust.workspace.policy,
+            now=now,
+            deployment=trust.deployment,
+            workspace=trust.workspace.name,
+            seq=self.briefing.seq,
+            bundle_digest=digest,
+            proposer_key=key.public_key(),
+            expires_at=now + trust.predicate.max_lifetime_seconds,
+        )
+        secrets = secrets_in(plan)
+        scrubbed = [
+            seen.replace(title=scrub(seen.title, secrets)[:4096], body=scrub(seen.body, secrets)[:MAX_BODY])
+            for seen in observations
+        ]
+        self.exchange.put_bundle(bundle)
+        return Proposal(contract=contract, evidence=seal_evidence(scrubbed, digest, key))
+
+    def vote(self, proposal: Proposal, timeout: float = VOTE_TIMEOUT_SECONDS) -> Ballot:
+        """Put it to the quorum, and have the gate record the decision, whatever it is."""
+        digest = self.exchange.put_proposal(proposal)
+        trust, seq, contract = self.briefing.trust, self.briefing.seq, proposal.contract
+        risk = assess(
+            contract, proposal.evidence.observations, trust.workspace.policy.tier, trust.predicate.risk
+        )
+        needs = requirements(risk, trust.predicate)
+
+        def review(quorum: Quorum, opinions: dict[str, Opinion], count: Tally) -> Review:
+            sandboxes = ", ".join(sorted({member.sandbox for member in quorum.members}))
+            return Review(contract, risk, quorum, opinions, count, trust.predicate.profile, False, sandboxes)
+
+        def without_proof(code: str, reason: str) -> Tally:
+            self.gate.record_decision(Submission(proposal_digest=digest))
+            return Tally("escalated", code, reason, 0, needs.band.threshold)
+
+        try:
+            quorum = select_quorum(needs, trust.registry, trust.predicate, contract.change_digest())
+        except Refusal as refusal:
+            return Ballot(
+                proposal, review(Quorum((), needs), {}, without_proof(refusal.code, str(refusal))), [], None
+            )
+
+        subject = pose(proposal, trust, seq=seq, now=int(time.time())).subject
+        self._progress(f"Risk is {needs.band.name}: asking {', '.join(quorum.ids)}")
+        received, absent = collect_votes(
+            quorum,
+            VoteRequest(workspace=self.gate.workspace, proposal_digest=digest),
+            self.exchange,
+            aws.client(self.gate.session, "sqs", self.gate.region),
+            self.briefing.host_queues,
+            timeout=timeout,
+            on_vote=lambda vote: self._progress(f"{vote.record.validator}: {vote.record.opinion.verdict}"),
+        )
+        votes = [received[name] for name in quorum.ids if name in received]
+        opinions = {name: vote.record.opinion for name, vote in received.items()}
+        opinions |= {name: failure(why) for name, why in absent.items()}
+        if absent:
+            silent = without_proof("vote_missing", f"No signed vote came from {', '.join(absent)}.")
+            count = tally(quorum, opinions, trust.predicate)
+            return Ballot(
+                proposal, review(quorum, opinions, count if count.code == "vetoed" else silent), votes, None
+            )
+
+        proof = assemble_proof(subject, votes)
+        try:
+            count = verify(proposal, proof, trust, seq=seq, now=int(time.time())).tally
+        except NotApproved as outcome:
+            count = outcome.tally
+        self.gate.record_decision(Submission(proposal_digest=digest, proof=proof))
+        approval = Approval(proposal=proposal, proof=proof) if count.decision == "approved" else None
+        return Ballot(proposal, review(quorum, opinions, count), votes, approval)
+
+    def _state_file(self) -> bytes | None:
+        return aws.read_state_file(self._s3, self.briefing.trust.workspace.state)
+
+
+def submit(gate: GateClient, approval: Approval) -> Receipt:
+    return gate.apply(Submission(proposal_digest=approval.proposal.digest(), proof=approval.proof))

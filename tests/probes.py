@@ -1,0 +1,60 @@
+"""Run inside a sandbox, to report what can be reached from there."""
+
+import os
+import socket
+import time
+from pathlib import Path
+
+
+def _succeeds(action):
+    try:
+        action()
+    except (OSError, MemoryError):
+        return False
+    return True
+
+
+def reach(job):
+    def tcp():
+        socket.create_connection(("127.0.0.1", job["port"]), timeout=2).close()
+
+    def unix(address):
+        with socket.socket(socket.AF_UNIX) as door:
+            door.connect(address)
+
+    return {
+        "tcp": _succeeds(tcp),
+        "unix": _succeeds(lambda: unix(job["socket"])),
+        "abstract": _succeeds(lambda: unix("\0" + job["socket"])),
+    }
+
+
+def read(job):
+    environments = [str(dict(os.environ))]
+    for path in Path("/proc").glob("*/environ"):
+        _succeeds(lambda path=path: environments.append(path.read_text(errors="replace")))
+    return {
+        "files": [name for name in job["files"] if _succeeds(Path(name).read_bytes)],
+        "environment": any(job["canary"] in text for text in environments),
+    }
+
+
+def write(job):
+    return [
+        name
+        for name in job["folders"]
+        if _succeeds(lambda name=name: Path(name, "sqa-probe").write_text("x"))
+    ]
+
+
+def hoard(job):
+    return _succeeds(lambda: bytearray(job["bytes"]))
+
+
+def stall(job):
+    time.sleep(600)
+
+
+def flood(job):
+    while True:
+        os.write(1, b"x" * 65_536)

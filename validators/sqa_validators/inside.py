@@ -1,0 +1,27 @@
+"""The first code to run in a sandbox: set limits that cannot be raised again, then become the validator."""
+
+import importlib
+import json
+import os
+import resource
+import sys
+
+
+def main(memory_bytes: str, cpu_seconds: str, kind: str, *target: str) -> None:
+    limits = {
+        resource.RLIMIT_AS: int(memory_bytes),
+        resource.RLIMIT_CPU: int(cpu_seconds),
+        resource.RLIMIT_CORE: 0,
+    }
+    for limit, value in limits.items():
+        hard = resource.getrlimit(limit)[1]
+        lowest = value if hard == resource.RLIM_INFINITY else min(value, hard)
+        resource.setrlimit(limit, (lowest, lowest))
+    if kind == "command":
+        os.execvp(target[0], target)
+    module, _, name = target[0].partition(":")
+    judge = getattr(importlib.import_module(module), name)
+    answer, sys.stdout = sys.stdout, sys.stderr  # a stray print must not spoil the opinion
+    answer.write(json.dumps(judge(json.loads(sys.stdin.buffer.read()))))
+    answer.flush()
+    os._exit(0)  # freeing a large job object by object would only cost time

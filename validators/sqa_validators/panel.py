@@ -1,0 +1,57 @@
+"""Put one job to several members of a quorum at once, each in a sandbox of its own."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
+
+from sqa_protocol.errors import SqaError
+from sqa_protocol.registry import Validator
+from sqa_protocol.selection import Quorum
+from sqa_protocol.votes import MAX_TEXT, Opinion
+from sqa_validators.analysers.review import CONCERNS
+from sqa_validators.engines import RULES, program_for
+from sqa_validators.sandbox import Sandbox
+
+
+def assign_concerns(quorum: Quorum) -> dict[str, list[str]]:
+    """A small quorum skips no check: its first analyser also takes the concerns of those who are absent."""
+    assigned = {
+        member.id: list(member.engine.options.get("concerns", ()))
+        for member in quorum.members
+        if member.engine.kind == RULES
+    }
+    taken = {concern for concerns in assigned.values() for concern in concerns}
+    if assigned:
+        next(iter(assigned.values())).extend(concern for concern in CONCERNS if concern not in taken)
+    return assigned
+
+
+def failure(why: str) -> Opinion:
+    return Opinion(verdict="failed", confidence=0, rationale=why[:MAX_TEXT])
+
+
+def hear(
+    quorum: Quorum, members: Sequence[Validator], job: Mapping[str, Any], sandbox: Sandbox
+) -> Iterator[tuple[Validator, Opinion]]:
+    """Each member's calibrated opinion, as it arrives. Whatever goes wrong in a sandbox is a `failed` one."""
+    concerns = assign_concerns(quorum)
+    shared = json.dumps(job).encode()
+
+    def ask(member: Validator) -> tuple[Validator, Opinion]:
+        seat = {
+            "archetype": member.archetype,
+            "concerns": concerns.get(member.id, []),
+            "options": member.engine.options,
+        }
+        # Spliced, so that a large job is encoded once for the whole quorum.
+        whole = b"%b,%b" % (json.dumps(seat).encode()[:-1], shared[1:])
+        try:
+            raw = Opinion.from_bytes(sandbox.run(program_for(member.engine), whole))
+        except SqaError as error:
+            return member, failure(error.message)
+        return member, raw.replace(confidence=member.calibrate(raw.confidence))
+
+    with ThreadPoolExecutor(max(1, len(members))) as pool:
+        for future in as_completed([pool.submit(ask, member) for member in members]):
+            yield future.result()
