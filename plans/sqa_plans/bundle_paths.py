@@ -1,0 +1,121 @@
+"""Which paths a configuration may touch. Paths are relative to the root module, and may start with `..`."""
+
+import posixpath
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Protocol
+
+from sqa_plans.saved import CONFIGURATION_SUFFIXES, LOCK_FILE, climb_of
+
+FILLER = ".sqa"  # Names the folders between an extracted bundle's top and its working directory.
+_RESERVED_NAMES = {
+    FILLER,
+    LOCK_FILE,
+    ".aws",
+    ".git",
+    ".terraform",
+    ".terraform.d",
+    "terraform.d",
+    ".terraformrc",
+    "terraform.rc",
+    ".tofurc",
+    "tofu.rc",
+    "terraform.tfvars",
+    "terraform.tfvars.json",
+    "terraform.tfstate.d",
+}
+_RESERVED_SUFFIXES = (
+    *CONFIGURATION_SUFFIXES,
+    ".auto.tfvars",
+    ".auto.tfvars.json",
+    ".tfrc",
+    ".tfrc.json",
+    ".tfstate",
+    ".tfstate.backup",
+    ".tfstate.lock.info",
+    ".tftest.hcl",
+    ".tftest.json",
+    ".tofutest.hcl",
+    ".tofutest.json",
+    ".tfquery.hcl",
+    ".tfquery.json",
+    ".tfmigrate.hcl",
+)
+_PACKAGE = re.compile(r"(?:\./)*\.terraform/modules/([^/]+)(?=/|$)")
+_BRACES = re.compile(r"\{([^{}]*)\}")
+_MAX_PATTERNS = 256
+
+
+class Files(Protocol):
+    """The data files that apply will find: a bundle's, or those that would go into one."""
+
+    @property
+    def climb(self) -> int:
+        """How many folders above the root module are in reach."""
+
+    def matching(self, pattern: str) -> list[str]: ...
+
+    def content(self, path: str) -> bytes | None: ...
+
+
+@dataclass(frozen=True)
+class Reach:
+    climb: int
+    module_directories: Iterable[str]
+
+    def objection(self, path: str) -> str | None:
+        """Why this path is out of bounds, if it is."""
+        if path.startswith(("/", "~")) or climb_of(path) > self.climb:
+            return "is outside the bundle"
+        # A downloaded module keeps its templates beside its code, under .terraform.
+        package = _PACKAGE.match(path)
+        if package and any(
+            f"{item}/".startswith(f".terraform/modules/{package[1]}/") for item in self.module_directories
+        ):
+            rest = path[package.end() :]
+            if package[1] != "modules.json" and climb_of(f".{rest}") == 0:
+                path = rest
+        for part in path.casefold().split("/"):
+            if part in _RESERVED_NAMES or part.endswith(_RESERVED_SUFFIXES):
+                return "is reserved for Terraform's configuration, state or settings"
+        return None
+
+
+def escape(path: str) -> str:
+    """A pattern that matches this path alone."""
+    return re.sub(r"[*?\[]", r"[\g<0>]", path)
+
+
+def expand_braces(pattern: str) -> list[str] | None:
+    """`{a,b}.txt` as two patterns. None if there are too many."""
+    done, pending = [], [pattern]
+    for _ in range(_MAX_PATTERNS):
+        current = pending.pop()
+        if group := _BRACES.search(current):
+            pending += [
+                current[: group.start()] + choice + current[group.end() :] for choice in group[1].split(",")
+            ]
+        else:
+            done.append(current)
+        if not pending:
+            return done
+    return None
+
+
+def fits(pattern: str, path: str) -> bool:
+    """As `fileset` matches: `*` stays within a folder, and `**` crosses any number."""
+    parts = path.split("/")
+    reached = {0}
+    for step in posixpath.normpath(pattern).replace("[^", "[!").split("/"):
+        if step == "**" and reached:
+            start = min(reached)
+            reached = {start} if parts[start : start + 1] == [".."] else set(range(start, len(parts) + 1))
+        else:
+            reached = {
+                at + 1
+                for at in reached
+                if at < len(parts) and (parts[at] == "..") == (step == "..") and fnmatchcase(parts[at], step)
+            }
+    return len(parts) in reached

@@ -1,0 +1,113 @@
+"""Judge each path that apply might touch, and keep the list from which a bundle is made."""
+
+import posixpath
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+
+from sqa_plans.bundle_paths import Files, Reach, escape, expand_braces, fits
+from sqa_plans.inspection.values import GLOB_END, GLOB_START, WORKING_DIRECTORY, Value, texts
+from sqa_plans.inspection.violation import UNSAFE, Violation
+from sqa_plans.saved import LOCK_FILE, SavedPlan
+
+_GLOB = re.compile(f"{GLOB_START}([^{GLOB_END}]*){GLOB_END}")
+_REMEDY = "Keep the file in the repository, and name it from path.module, variables and locals."
+
+
+class Use(Enum):
+    READ = "read"
+    TREE = "tree"  # A folder, with all that is in it.
+    TEMPLATE = "template"
+    WRITE = "write"
+    PAST = "past"  # Read while planning. It must be in bounds, but apply does not need it.
+
+
+@dataclass(frozen=True)
+class Site:
+    what: str
+    file: str
+    line: int
+
+
+class Accesses:
+    def __init__(self, plan: SavedPlan, files: Files | None) -> None:
+        self.files = files
+        self.violations: list[Violation] = []
+        self._reach = Reach(files.climb if files else plan.climb, set(plan.directories.values()))
+        self._patterns: dict[Use, dict[str, Site]] = {use: {} for use in Use}
+        self._written: dict[str, Site] = {}
+
+    def refuse(self, site: Site, problem: str, remedy: str = _REMEDY) -> None:
+        self.violations.append(Violation(UNSAFE, site.file, site.line, f"{site.what} {problem}.", remedy))
+
+    def touch(self, site: Site, use: Use, paths: Iterable[Value]) -> list[str]:
+        """Returns the patterns that are in bounds. No message quotes a path: it may be secret."""
+        accepted = []
+        for path in texts(list(paths)):
+            if isinstance(path, str) and (
+                path == WORKING_DIRECTORY or path.startswith(f"{WORKING_DIRECTORY}/")
+            ):
+                path = "." + path[1:]
+            patterns = _patterns_of(path) if isinstance(path, str) else None
+            if patterns is None or (use is Use.WRITE and GLOB_START in str(path)):
+                self.refuse(site, "takes a path that cannot be worked out before apply")
+            elif objection := next(filter(None, map(self._reach.objection, patterns)), None):
+                self.refuse(site, f"takes a path that {objection}")
+            elif path:
+                suffix = "/**" if use is Use.TREE else ""
+                accepted += [posixpath.normpath(pattern + suffix) for pattern in patterns]
+                if use is Use.WRITE:
+                    self._written[posixpath.normpath(str(path))] = site
+        self._patterns[use] |= dict.fromkeys(accepted, site)
+        return accepted
+
+    def check_templates_are_fixed(self) -> None:
+        """A template is code. One that is written during the run was never inspected."""
+        for pattern, site in self._patterns[Use.TEMPLATE].items():
+            if any(
+                fits(pattern.casefold(), path.casefold())
+                for path in [LOCK_FILE, "errored.tfstate", *self._written]
+            ):
+                self.refuse(
+                    site,
+                    "may render a file that is written during the run",
+                    "Keep templates in a folder of their own, apart from generated files.",
+                )
+
+    def needed(self) -> list[str]:
+        patterns = {pattern for use in Use if use is not Use.PAST for pattern in self._patterns[use]}
+        return (
+            sorted({path for pattern in patterns for path in self.files.matching(pattern)})
+            if self.files
+            else []
+        )
+
+
+def _patterns_of(path: str) -> list[str] | None:
+    """The path as glob patterns. None if we cannot bound it."""
+    pieces = _GLOB.split(path)
+    if WORKING_DIRECTORY in path or "\0" in path or "\\" in path or len(path) > 1024:
+        return None
+    if len(pieces) == 1:
+        return [escape(path)]
+    if any(re.search("[{}]", piece) for piece in pieces[::2]):
+        return None
+    patterns = expand_braces("".join(piece if at % 2 else escape(piece) for at, piece in enumerate(pieces)))
+    # A wildcard stands for any number of folders, so `..` may only come before the first.
+    if patterns is None or any(".." in pattern[len(escape(pieces[0])) :].split("/") for pattern in patterns):
+        return None
+    if len(pieces) > 3 and any("**" in piece for piece in pieces[1::2]):
+        return None
+    return [wide for pattern in patterns for wide in _widen(pattern)]
+
+
+def _widen(pattern: str) -> list[str]:
+    """Text joined to a name that `**` matched may meet either end of it."""
+    before, stars, after = pattern.partition("**")
+    if not stars:
+        return [pattern]
+    folder, slash, start = before.rpartition("/")
+    name = after.rpartition("/")[2].rpartition("**")[2]
+    whole = not start and (not after or after.startswith("/")) and "**" not in after
+    return [pattern] if whole else [f"{folder}{slash}**/*{name}", f"{before}*{after}"]

@@ -1,0 +1,249 @@
+"""Follow an expression through variables, locals and modules, to all that it might be at apply.
+
+The variables are the plan's own, which are the ones that apply will use.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Self
+
+from sqa_plans.hcl.tree import (
+    TEXT,
+    TUPLE,
+    Block,
+    Call,
+    Expression,
+    For,
+    Index,
+    Literal,
+    Name,
+    Operation,
+    Pairs,
+    traversal,
+)
+from sqa_plans.inspection.functions import apply_function
+from sqa_plans.inspection.modules import Module
+from sqa_plans.inspection.records import Records
+from sqa_plans.inspection.values import (
+    SOME_NUMBER,
+    WORKING_DIRECTORY,
+    Items,
+    Members,
+    Value,
+    Values,
+    concatenate,
+    elements,
+    equalities,
+    from_json,
+    index,
+    keys,
+    members_of,
+    truths,
+    union,
+)
+from sqa_plans.inspection.variable_types import conform
+from sqa_plans.saved import SavedPlan
+from sqa_plans.saved_proto import UNKNOWN
+
+_MAX_WORK = 5_000_000
+Lazy = Callable[[], Values]
+
+
+class TooComplex(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Scope:
+    evaluator: "Evaluator"
+    module: Module
+    names: Mapping[str, Lazy] = field(default_factory=dict)
+    template_variables: Lazy | None = None  # Inside a template, nothing else can be named.
+
+    def values(self, expression: Expression) -> Values:
+        values = self._values(expression)
+        self.evaluator.spend(1 + len(values))
+        return values
+
+    def argument(self, block: Block, name: str) -> Values:
+        return union(self.values(attribute.value) for attribute in block.named(name))
+
+    def for_block(self, block: Block) -> Self:
+        """With `each` and `count`, which an override file may have set."""
+        twins = self.module.find(block.type, *block.labels) if block.labels else [block]
+        scope = self._iterating("each", lambda: union(self.argument(twin, "for_each") for twin in twins))
+        return replace(scope, names={**scope.names, "count": lambda: [Members({"index": [SOME_NUMBER]})]})
+
+    def for_dynamic(self, block: Block) -> Self:
+        named = [traversal(attribute.value) for attribute in block.named("iterator")]
+        name = next((str(steps[0]) for steps in named if steps), "".join(block.labels))
+        return self._iterating(name, lambda: self.argument(block, "for_each"))
+
+    def _iterating(self, name: str, collection: Lazy) -> Self:
+        def iterator() -> Values:
+            values = collection()
+            return [Members({"key": keys(values), "value": elements(values)})]
+
+        return replace(self, names={**self.names, name: cache(iterator)})
+
+    def for_loop(self, loop: For) -> Self:
+        collection = cache(lambda: self.values(loop.collection))
+        bound = {loop.key_name: cache(lambda: keys(collection()))}
+        bound[loop.value_name] = cache(lambda: elements(collection()))
+        return replace(self, names={**self.names, **bound})
+
+    def _values(self, expression: Expression) -> Values:
+        match expression:
+            case Literal(value):
+                return [value]
+            case Name(name) if name in self.names:
+                return self.names[name]()
+            case Name(name) if self.template_variables:
+                return index(self.template_variables(), [name])
+            case Index(target, key):
+                steps = traversal(expression)
+                free = steps and steps[0] not in self.names and not self.template_variables
+                found = self.evaluator.reference(self.module, steps) if free else None
+                return index(self.values(target), self.values(key)) if found is None else found
+            case Pairs(pairs):
+                return [members_of((self.values(key), self.values(value)) for key, value in pairs)]
+            case For():
+                inner = self.for_loop(expression)
+                values = inner.values(expression.value)
+                if expression.key is None:
+                    return [Items(values)]
+                return [
+                    members_of(
+                        [(inner.values(expression.key), [Items(values)] if expression.groups else values)]
+                    )
+                ]
+            case Call("join", [separator, Operation(operator, items)], _, False) if operator == TUPLE:
+                parts = [part for item in items for part in (separator, item)][1:]
+                return concatenate([self.values(part) for part in parts])
+            case Call(name, arguments, _, False):
+                return apply_function(name, [self.values(argument) for argument in arguments])
+            case Operation(operator, operands):
+                return self._operate(operator, operands)
+        return [UNKNOWN]
+
+    def _operate(self, operator: str, operands: list[Expression]) -> Values:
+        if operator == "?":
+            outcomes = sorted(truths(self.values(operands[0])))
+            return union(self.values(operands[1 if outcome else 2]) for outcome in outcomes)
+        values = [self.values(operand) for operand in operands]
+        match operator, values:
+            case "!", [only]:
+                return [not truth for truth in truths(only)]
+            case "==" | "!=", [left, right]:
+                return [equal == (operator == "==") for equal in equalities(left, right)]
+            case "&&" | "||", [left, right]:
+                # One side may settle the result although the other fails.
+                first, second = truths(left) or {True, False}, truths(right) or {True, False}
+                return list({(a and b) if operator == "&&" else (a or b) for a in first for b in second})
+            case ">", [[int(left)], [int(right)]]:
+                return [left > right]
+        if operator == TEXT:
+            return concatenate(values)
+        return [Items(union(values))] if operator == TUPLE else [UNKNOWN]
+
+
+class Evaluator:
+    def __init__(self, plan: SavedPlan, modules: dict[str, Module], records: Records) -> None:
+        self._plan = plan
+        self._modules = modules
+        self._records = records
+        self._known: dict[tuple[str | int | None, ...], Values | None] = {}
+        self._work = 0
+
+    def scope(self, module: Module, block: Block) -> Scope:
+        return Scope(self, module).for_block(block)
+
+    def spend(self, work: int) -> None:
+        self._work += work
+        if self._work > _MAX_WORK:
+            raise TooComplex
+
+    def reference(self, module: Module, steps: list[str | int | None]) -> Values | None:
+        """None if these steps are not a whole reference that we follow."""
+        key = (module.key, *steps)
+        if key not in self._known:
+            self._known[key] = [UNKNOWN]  # What a cycle sees.
+            self._known[key] = self._follow(module, steps)
+        return self._known[key]
+
+    def _follow(self, module: Module, steps: list[str | int | None]) -> Values | None:
+        match steps:
+            case ["path", "module"]:
+                return [module.directory]
+            case ["path", "root"]:
+                return ["."]
+            case ["path", "cwd"]:
+                return [WORKING_DIRECTORY]
+            case ["terraform" | "tofu", "workspace"]:
+                return [self._plan.backend.workspace or "default"]
+            case ["local", str(name)]:
+                return self._arguments(module, ("locals",), name) or self._undefined(module, name)
+            case ["var", str(name)]:
+                return self._variable(module, name)
+            case ["module", str(name), str(output)]:
+                return self._output(module, name, output)
+            case ["data", "archive_file", str(name), *rest] if rest[-1:] == ["output_path"] and len(rest) < 3:
+                return self._archive_path(module, "data", name)
+            case ["archive_file", str(name), *rest] if rest[-1:] == ["output_path"] and len(rest) < 3:
+                return self._archive_path(module, "resource", name)
+        return None
+
+    def _undefined(self, module: Module, local: str) -> Values:
+        return [] if any(block.named(local) for block in module.find("locals")) else [UNKNOWN]
+
+    def _arguments(self, module: Module, header: tuple[str, ...], name: str) -> Values:
+        return union(self.scope(module, block).argument(block, name) for block in module.find(*header))
+
+    def _variable(self, module: Module, name: str) -> Values:
+        declarations = module.find("variable", name)
+        if not declarations:
+            return [UNKNOWN]
+        default = self._arguments(module, ("variable", name), "default")
+        if module.key:
+            given = self._passed(module, name, default)
+        elif name in self._plan.variables:
+            given = [from_json(self._plan.variables[name])]
+        else:
+            given = default or [UNKNOWN]
+        if None in given and any(block.named("nullable") for block in declarations):
+            given = union([given, default])
+        scope = Scope(self, module)
+        kinds = [attribute.value for block in declarations for attribute in block.named("type")]
+        if len(kinds) > 1:
+            return [UNKNOWN]  # An override converts the default once for each type.
+        converted = conform(given, kinds[0], scope.values) if kinds else given
+        return union([converted, given]) if len(declarations) > 1 else converted
+
+    def _passed(self, module: Module, name: str, default: Values) -> Values:
+        parent_key, _, call = module.key.rpartition(".")
+        parent = self._modules.get(parent_key)
+        calls = parent.find("module", call) if parent else []
+        if not parent or not calls:
+            return [UNKNOWN]
+        omitted = not all(block.named(name) for block in calls)
+        return union([self._arguments(parent, ("module", call), name), default if omitted else []])
+
+    def _output(self, module: Module, call: str, name: str) -> Values:
+        child = self._modules.get(f"{module.key}.{call}".lstrip("."))
+        repeated = any(
+            block.named("count") + block.named("for_each") for block in module.find("module", call)
+        )
+        outputs = child.find("output", name) if child else []
+        if not child or repeated or not outputs or any(block.named("type") for block in outputs):
+            return [UNKNOWN]
+        return self._arguments(child, ("output", name), "value")
+
+    def _archive_path(self, module: Module, mode: str, name: str) -> Values:
+        """Apply takes it from the plan's records, which need not agree with the configuration."""
+        recorded: list[Value] = [
+            from_json(attributes.get("output_path"))
+            for attributes in self._records.objects(module.key, mode, "archive_file", name)
+        ]
+        configured = self._arguments(module, (mode, "archive_file", name), "output_path")
+        return union([configured, [value for value in recorded if value is not UNKNOWN]]) or [UNKNOWN]

@@ -1,0 +1,150 @@
+"""Terraform's and OpenTofu's functions: which touch files, which do not, and what the common ones return."""
+
+import posixpath
+import re
+from collections.abc import Callable
+
+from sqa_plans.inspection.values import (
+    GLOB_END,
+    GLOB_START,
+    WORKING_DIRECTORY,
+    Items,
+    Members,
+    Value,
+    Values,
+    concatenate,
+    elements,
+    index,
+    is_exact,
+    keys,
+    members_of,
+    texts,
+    union,
+)
+from sqa_plans.saved_proto import UNKNOWN
+
+_READING = """
+file filebase64 filebase64sha256 filebase64sha512 fileexists filemd5 fileset filesha1 filesha256
+filesha512 templatefile
+"""
+_PURE = """
+abs abspath alltrue anytrue base64decode base64encode base64gunzip base64gzip base64sha256 base64sha512
+basename bcrypt can ceil chomp chunklist cidrcontains cidrhost cidrnetmask cidrsubnet cidrsubnets
+coalesce coalescelist compact concat contains convert csvdecode dirname distinct element endswith
+ephemeralasnull flatten floor format formatdate formatlist indent index issensitive join jsondecode
+jsonencode keys length list log lookup lower map matchkeys max md5 merge min nonsensitive one parseint
+pathexpand plantimestamp pow range regex regexall replace reverse rsadecrypt sensitive setintersection
+setproduct setsubtract setunion sha1 sha256 sha512 signum slice sort split startswith strcontains strrev
+substr sum textdecodebase64 textencodebase64 timeadd timecmp timestamp title tobool tolist tomap tonumber
+toset tostring transpose trim trimprefix trimspace trimsuffix try upper urldecode urlencode uuid uuidv5
+values yamldecode yamlencode zipmap
+"""
+READING_FUNCTIONS = frozenset(_READING.split())
+PURE_FUNCTIONS = frozenset(_PURE.split())
+_SAME_ELEMENTS = {
+    "tolist",
+    "toset",
+    "tomap",
+    "sort",
+    "distinct",
+    "compact",
+    "reverse",
+    "sensitive",
+    "nonsensitive",
+}
+_ON_TEXT: dict[str, Callable[[str], str]] = {
+    "lower": str.lower,
+    "upper": str.upper,
+    "trimspace": str.strip,
+    "basename": lambda path: posixpath.basename(path.rstrip("/")) or path[:1] or ".",
+    "dirname": lambda path: posixpath.normpath(posixpath.dirname(path)),
+}
+
+
+def apply_function(name: str, arguments: list[Values]) -> Values:
+    match name, arguments:
+        case _, [only] if name in _SAME_ELEMENTS:
+            return only
+        case _, [only] if name in _ON_TEXT:
+            return [_on_text(name, text) for text in texts(only)]
+        case "tostring", [only]:
+            return union([texts(only), [None] if None in only else []])
+        case "abspath", [only]:
+            return [_absolute(text) for text in texts(only)]
+        case "length", [only]:
+            return [UNKNOWN] if keys(only) else [0]
+        case "try", _:
+            return union(arguments)
+        case "coalesce", _:
+            return _coalesce(arguments)
+        case "concat" | "setunion" | "values", _:
+            return [Items(elements(union(arguments)))]
+        case "flatten", [only]:
+            return [Items(_flatten(elements(only)))]
+        case "keys", [only]:
+            return [Items(keys(only))]
+        case "element", [collection, _]:
+            return elements(collection)
+        case "one", [collection]:
+            return union([elements(collection), [None]])
+        case "lookup", [collection, key, *default]:
+            return union([index(collection, key), *default])
+        case "merge", _:
+            return _merge(union(arguments))
+        case "format", [[str(pattern)], *rest] if is_exact(pattern):
+            return _format(pattern, rest)
+        case "fileset", [_, patterns]:
+            return [Items([_some_file(text) for text in texts(patterns)])]
+    return [UNKNOWN]
+
+
+def _on_text(name: str, text: Value) -> Value:
+    """Go and Python agree on printable ASCII."""
+    return (
+        _ON_TEXT[name](text) if isinstance(text, str) and text.isascii() and text.isprintable() else UNKNOWN
+    )
+
+
+def _absolute(path: Value) -> Value:
+    if not isinstance(path, str) or path.startswith(("/", WORKING_DIRECTORY)) or GLOB_START in path:
+        return UNKNOWN
+    cleaned = posixpath.normpath(path)
+    return WORKING_DIRECTORY if cleaned == "." else f"{WORKING_DIRECTORY}/{cleaned}"
+
+
+def _some_file(pattern: Value) -> Value:
+    # Terraform cleans the names that it returns, so "/a" gives "a".
+    if not isinstance(pattern, str) or not is_exact(pattern):
+        return UNKNOWN
+    return GLOB_START + posixpath.normpath("./" + pattern) + GLOB_END
+
+
+def _coalesce(arguments: list[Values]) -> Values:
+    found: list[Values] = []
+    for values in arguments:
+        found.append([value for value in values if value is not None and value != ""])
+        if len(found[-1]) == len(values):
+            break
+    return union(found)
+
+
+def _flatten(values: Values) -> Values:
+    return union(_flatten(value.items) if isinstance(value, Items) else [value] for value in values)
+
+
+def _merge(maps: Values) -> Values:
+    if not all(isinstance(value, Members | None) for value in maps):
+        return [UNKNOWN]
+    pairs = [pair for value in maps if isinstance(value, Members) for pair in value.members.items()]
+    merged: Values = [members_of(([key], values) for key, values in pairs)]
+    return [*merged, None] if None in maps else merged
+
+
+def _format(pattern: str, arguments: list[Values]) -> Values:
+    pieces = re.split("%s", pattern)
+    if len(pieces) != len(arguments) + 1 or "%" in "".join(pieces):
+        return [UNKNOWN]
+    parts: list[Values] = [[pieces[0]]]
+    for argument, piece in zip(arguments, pieces[1:], strict=True):
+        parts += [argument, [piece]]
+    return concatenate(parts)
