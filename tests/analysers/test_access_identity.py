@@ -270,3 +270,43 @@ def test_wildcards():
     assert covers("s3:?et*t", "s3:getobject")
     assert not covers("a?", "a*")
     assert not covers("?*a" * 40 + "b", "a" * 200)
+
+
+def test_a_grant_on_one_resource_is_weighed_by_what_that_is():
+    key, function = f"arn:aws:kms:eu-west-1:{OWN}:key/k", f"arn:aws:lambda:eu-west-1:{OWN}:function:f"
+    estate = (
+        keep("aws_kms_key.k", {"arn": key}),
+        keep("aws_s3_bucket.reports", {"arn": BUCKET, "bucket": "reports"}),
+        keep("aws_lambda_function.f", {"arn": function, "role": iam("role/admin")}),
+    )
+
+    def judged(statement):
+        return stops(APP, *ADMIN, *estate, edit([], [statement]))
+
+    assert judged(allow("s3:*", BUCKET)) == judged(allow("kms:Decrypt", key)) == set()
+    assert judged(allow("s3:DeleteBucket", BUCKET)) == judged(allow("kms:*", key)) == {"destructive-grant"}
+    assert judged(allow("lambda:UpdateFunctionCode", function)) == {"escalation"}
+
+
+def test_a_new_statement_beside_a_conditional_one():
+    guarded = allow("ec2:*", **TAGGED)
+    assert stops(APP, edit([guarded], [guarded, allow("ec2:Describe*")])) == set()
+    assert stops(APP, edit([READ | MFA], [READ | MFA, READ])) == {"condition-dropped"}
+
+
+def test_renaming_a_role_keeps_its_old_faults_old():
+    renamed = replace("aws_iam_role.app", role("app"), {"name": "web", "id": UNKNOWN, "arn": UNKNOWN})
+    assert stops(renamed, replace("aws_iam_role_policy.app", inline(allow("*")), {"role": "web"})) == set()
+
+
+def test_lifting_a_quarantine():
+    link = delete("aws_iam_role_policy_attachment.q", {"role": "app", "policy_arn": aws("AWSDenyAll")})
+    assert stops(APP, keep("aws_iam_role_policy.app", inline(READ)), link) == {"deny-lifted"}
+
+
+def test_a_name_pattern_that_takes_in_a_sensitive_bucket():
+    tags = {"DataClassification": "pii"}
+    records = keep("aws_s3_bucket.r", {"arn": f"{BUCKET}-hr", "bucket": "reports-hr", "tags": tags})
+    wider = allow("s3:GetObject", f"{BUCKET}*/*")
+    assert stops(APP, edit([READ], [wider])) == set()
+    assert stops(APP, records, edit([READ], [wider])) == {"broad-read"}

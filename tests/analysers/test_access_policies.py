@@ -217,3 +217,10 @@ def test_control_policies():
     assert stops(kept, create("aws_organizations_policy_attachment.p", link)) == set()
     full = link | {"policy_id": "p-FullAWSAccess"}
     assert stops(delete("aws_organizations_policy_attachment.full", full)) == {"lockout"}
+
+
+def test_a_relaying_service_must_name_its_source():
+    relay = allow("sqs:SendMessage", Principal={"Service": "sns.amazonaws.com"})
+    pinned = relay | when("ArnEquals", "aws:SourceArn", f"arn:aws:sns:eu-west-1:{OWN}:orders")
+    assert stops(create("aws_sqs_queue_policy.q", {"policy": policy(pinned)})) == set()
+    assert stops(create("aws_sqs_queue_policy.q", {"policy": policy(relay)})) == {"confused-deputy"}

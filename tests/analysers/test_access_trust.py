@@ -168,3 +168,17 @@ def test_account_wide_settings():
         "password-policy"
     }
     assert stops(update("aws_iam_account_password_policy.p", {length: 6}, {length: 8})) == set()
+
+
+def test_widening_who_is_trusted():
+    assert edit([trusting({"AWS": iam("role/app")})], [trusting({"AWS": iam("root")})]) == {"powerful-role"}
+    assert edit([trusting({"AWS": iam("root")})], [trusting({"AWS": iam("role/app")})]) == set()
+    assert edit([FROM_LAMBDA], [FROM_LAMBDA, tokens("id.example.net", "x")]) == {"identity-provider?"}
+
+    def pool(method):
+        issuer = "cognito-identity.amazonaws.com"
+        claims = {"StringEquals": {f"{issuer}:aud": "p"}, "ForAnyValue:StringLike": {f"{issuer}:amr": method}}
+        return trusting({"Federated": issuer}, "sts:AssumeRoleWithWebIdentity", Condition=claims)
+
+    assert edit([pool("authenticated")], [pool("unauthenticated")]) == {"oidc-subject"}
+    assert edit([pool("unauthenticated")], [pool("authenticated")]) == set()

@@ -91,3 +91,11 @@ def test_a_heredoc_recovered_from_the_source():
 
     assert judged(NEW_ARN) == set()
     assert judged(RELAYED) == {("access.unreadable", "missing")}
+
+
+def test_only_an_advisory_review_presumes_what_an_unexplained_unknown_names():
+    other = create("aws_s3_bucket.other", {"arn": UNKNOWN}, computed=["arn"])
+    statement = [{"actions": ["s3:*"], "resources": UNKNOWN}]
+    document = deferred("d", {"statement": naming(NEW_ARN, "aws_s3_bucket.other.arn")}, statement=statement)
+    assert stops(APP, BUCKET, other, document, using("d"), account=None) == set()
+    assert stops(APP, BUCKET, other, document, using("d")) == {"broad-write?"}

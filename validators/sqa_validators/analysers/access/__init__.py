@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqa_validators.analysers.access import delegation, exclusive, guardrails, holders, identity, sharing
+from sqa_validators.analysers.access import attachments, delegation, exclusive, guardrails, identity, sharing
 from sqa_validators.analysers.access.context import Context, unreadable
 from sqa_validators.analysers.access.partners import Partners
 from sqa_validators.analysers.access.places import PLACES
@@ -12,8 +12,13 @@ from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import Finding
 
 _IDENTITY_TYPES = frozenset(
-    {*holders.HOLDER_TYPES.values(), *holders.INLINE, *holders.ATTACHMENTS, *holders.MEMBERSHIPS}
-    | {holders.SSO_BOUNDARY, "aws_iam_policy"}
+    {
+        *attachments.HOLDER_TYPES.values(),
+        *attachments.INLINE,
+        *attachments.ATTACHMENTS,
+        *attachments.MEMBERSHIPS,
+    }
+    | {attachments.SSO_BOUNDARY, "aws_iam_policy"}
     | exclusive.TYPES
 )
 KNOWN_TYPES = _IDENTITY_TYPES.union(PLACES, delegation.TYPES, guardrails.TYPES)

@@ -67,6 +67,8 @@ def restricts(condition: Condition) -> bool:
         return condition.values == ("false",) and guard_kind(condition.key) in ("tag", "MFA")
     if is_negated(condition) or operator.endswith("ifexists") or operator.startswith("forallvalues"):
         return False
+    if "resourcetag/" in condition.key and condition.values == ("*",):
+        return True  # only resources that carry the tag
     return condition.values == ("true",) if operator == "bool" else is_specific(condition)
 
 

@@ -37,6 +37,14 @@ class Context:
         stores = self.estate.of_type(*(kind for kinds in powers.DATA_STORES.values() for kind in kinds))
         return {store.type for store in stores if self.estate.data_class(store) == "sensitive"}
 
+    @cached_property
+    def guarded_buckets(self) -> list[str]:
+        """The ARNs of existing buckets that hold sensitive data or backups."""
+        buckets = (
+            bucket for bucket in self.estate.of_type("aws_s3_bucket") if bucket.before and bucket.after
+        )
+        return [self.names.arn(b) for b in buckets if self.estate.data_class(b) in ("sensitive", "backup")]
+
     def strongest(self, holder: Holder, side: Side = "after") -> Grant | None:
         """Its gravest power, if it has any."""
         if (holder, side) not in self._strongest:

@@ -103,7 +103,7 @@ def _credential(context: Context, resource: Resource, attribute: str, *, rotatio
 def _roles(context: Context, resource: Resource, attribute: str, side: Side) -> Iterator[Holder]:
     for value in items(values(resource, side).get(attribute)):
         if attribute != "iam_instance_profile":
-            yield from context.holders.called("role", value, resource, attribute, side)
+            yield from context.holders.called("role", value, resource, attribute)
             continue
         names: list[Value] = (
             list(value.values()) if isinstance(value, dict) and not is_hidden(value) else [value]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqa_protocol.values import Value, is_hidden, is_masked, is_unknown
+from sqa_protocol.values import Value, is_hidden, is_unknown
 from sqa_validators.analysers.access.names import Names, Side, items, values
 from sqa_validators.analysers.access.statements import (
     HIDDEN,
@@ -49,7 +49,7 @@ class Documents:
             copied = resource.new(name)
             return OPAQUE if copied is None else self.read(copied, resource, name, depth + 1)
         # The expression chooses among these, or merges them; all that they say together is judged.
-        named = self.names.estate.referenced(holder, attribute)
+        named = self.names.presumed(holder, attribute)
         documents = [self._assemble(r, depth) for r in named if r.type == _DOCUMENT]
         readable = documents and not any(
             r.type != _DOCUMENT and (r.touched or r.actions == ["read"]) for r in named
@@ -72,13 +72,13 @@ class Documents:
             blocks = [self._block(block, source) for block in items(source.new("statement"))]
             parts = [from_json({"Statement": blocks})]
             for attribute in _MERGED_IN:
-                for value in items(source.new(attribute)):
-                    part = self.read(value, source, attribute, depth + 1)
-                    parts.append(part)
+                parts += [
+                    self.read(value, source, attribute, depth + 1) for value in items(source.new(attribute))
+                ]
             if any(source.new(name) for name in _MERGED_IN[2:]):
                 # An override replaces statements by Sid, so no Deny of the others can be counted on.
                 parts[0] = from_json({"Statement": [b for b in blocks if not _overridable_deny(b)]})
-            self._deferred[source] = OPAQUE if is_masked(source.new("json")) and not blocks else joined(parts)
+            self._deferred[source] = joined(parts if source.actions == ["read"] else [*parts, OPAQUE])
         return self._deferred[source]
 
     def _block(self, block: Value, source: Resource) -> Any:
@@ -110,4 +110,6 @@ def _overridable_deny(block: Any) -> bool:
 def is_default(resource: Resource, attribute: str) -> bool:
     """An optional attribute that is unknown only because AWS fills it in."""
     value = resource.new(attribute)
-    return is_unknown(value) and len(value) == 1 and not resource.configures(attribute)
+    configured = resource.configures(attribute)
+    unset = "create" in resource.actions if configured is None else not configured
+    return is_unknown(value) and len(value) == 1 and unset

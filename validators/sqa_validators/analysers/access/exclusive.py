@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from sqa_protocol.values import hidden_within
+from sqa_validators.analysers.access.attachments import ATTACHMENTS, INLINE
 from sqa_validators.analysers.access.context import Context, finding
-from sqa_validators.analysers.access.holders import ATTACHMENTS, INLINE, Holder, Source
+from sqa_validators.analysers.access.holders import Holder, Source
 from sqa_validators.analysers.access.names import items
 from sqa_validators.analysers.access.statements import listed
 from sqa_validators.analysers.estate import Resource

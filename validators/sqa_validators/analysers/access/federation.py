@@ -52,8 +52,17 @@ def subjects(provider: str, statement: Statement) -> list[Subject]:
         if _OWNER_CLAIMS.search(claim.key) and not any(is_pattern(v.partition("/")[0]) for v in claim.values)
     ]
     if issuer in _PINNED_BY_AUDIENCE:
+        signed_in = any(c.key.endswith(":amr") and not {"unauthenticated", "*"} & {*c.values} for c in claims)
+        guests = issuer.startswith("cognito-identity.") and not signed_in
         options += [
-            [Subject(issuer, value) for value in claim.values]
+            [
+                Subject(
+                    issuer,
+                    f"{value}:{'*' if guests else 'signed-in'}",
+                    breadth="owner" if guests else "project",
+                )
+                for value in claim.values
+            ]
             for claim in claims
             if claim.key.endswith((":aud", ":app_id")) and not any(map(is_pattern, claim.values))
         ]

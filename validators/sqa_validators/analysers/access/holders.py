@@ -7,46 +7,20 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sqa_protocol.values import Value, is_hidden
+from sqa_validators.analysers.access.attachments import (
+    ATTACHMENTS,
+    HOLDER_TYPES,
+    INLINE,
+    MEMBERSHIPS,
+    SSO_BOUNDARY,
+)
 from sqa_validators.analysers.access.documents import Documents, is_default
-from sqa_validators.analysers.access.managed import managed_name, managed_policy
+from sqa_validators.analysers.access.managed import is_managed_name, managed_name, managed_policy
 from sqa_validators.analysers.access.names import Names, Side, items, short_name, values
 from sqa_validators.analysers.access.permissions import Permissions
 from sqa_validators.analysers.access.statements import OPAQUE, Document, joined
 from sqa_validators.analysers.estate import Resource
 
-HOLDER_TYPES = {
-    "role": "aws_iam_role",
-    "user": "aws_iam_user",
-    "group": "aws_iam_group",
-    "permission set": "aws_ssoadmin_permission_set",
-}
-# type: (attribute with a policy's text, attribute that names the holder, kind of holder)
-INLINE = {
-    "aws_iam_role_policy": ("policy", "role", "role"),
-    "aws_iam_user_policy": ("policy", "user", "user"),
-    "aws_iam_group_policy": ("policy", "group", "group"),
-    "aws_ssoadmin_permission_set_inline_policy": ("inline_policy", "permission_set_arn", "permission set"),
-}
-_SET = {"permission_set_arn": "permission set"}
-# type: (attribute that names policies, {attribute that names holders: kind of holder})
-ATTACHMENTS = {
-    "aws_iam_role_policy_attachment": ("policy_arn", {"role": "role"}),
-    "aws_iam_user_policy_attachment": ("policy_arn", {"user": "user"}),
-    "aws_iam_group_policy_attachment": ("policy_arn", {"group": "group"}),
-    "aws_iam_policy_attachment": ("policy_arn", {"roles": "role", "users": "user", "groups": "group"}),
-    "aws_iam_role_policy_attachments_exclusive": ("policy_arns", {"role_name": "role"}),
-    "aws_iam_user_policy_attachments_exclusive": ("policy_arns", {"user_name": "user"}),
-    "aws_iam_group_policy_attachments_exclusive": ("policy_arns", {"group_name": "group"}),
-    "aws_ssoadmin_managed_policy_attachment": ("managed_policy_arn", _SET),
-    "aws_ssoadmin_managed_policy_attachments_exclusive": ("managed_policy_arns", _SET),
-    "aws_ssoadmin_customer_managed_policy_attachment": ("customer_managed_policy_reference", _SET),
-}
-# type: (attribute that names users, attribute that names groups)
-MEMBERSHIPS = {
-    "aws_iam_group_membership": ("users", "group"),
-    "aws_iam_user_group_membership": ("user", "groups"),
-}
-SSO_BOUNDARY = "aws_ssoadmin_permissions_boundary_attachment"
 SIDES: tuple[Side, Side] = ("before", "after")
 
 
@@ -101,10 +75,10 @@ class Holders:
     def __iter__(self) -> Iterator[Holder]:
         return iter(list(self._holders.values()))
 
-    def of(self, kind: str, resource: Resource, side: Side = "after") -> Holder:
-        name = values(resource, side).get("name") or resource.old("name")
-        name = name if isinstance(name, str) else resource.old("name") or resource.address
-        holder = self._holders.setdefault((kind, str(name)), Holder(kind, str(name), None))
+    def of(self, kind: str, resource: Resource) -> Holder:
+        name = resource.old("name") or resource.new("name")  # one that is renamed is still the same holder
+        name = name if isinstance(name, str) else resource.address
+        holder = self._holders.setdefault((kind, name), Holder(kind, name, None))
         if resource.mode == "managed" and (holder.resource is None or resource.after is not None):
             holder.resource = resource
         return holder
@@ -113,12 +87,12 @@ class Holders:
         return [
             holder
             for value in items(values(resource, side).get(attribute))
-            for holder in self.called(kind, value, resource, attribute, side)
+            for holder in self.called(kind, value, resource, attribute)
         ]
 
-    def called(self, kind: str, value: Value, resource: Resource, attribute: str, side: Side) -> list[Holder]:
+    def called(self, kind: str, value: Value, resource: Resource, attribute: str) -> list[Holder]:
         if targets := self.names.targets(value, resource, attribute, HOLDER_TYPES[kind]):
-            return list(dict.fromkeys(self.of(kind, target, side) for target in targets))
+            return list(dict.fromkeys(self.of(kind, target) for target in targets))
         name = short_name(value) if isinstance(value, str) else f"named in {resource.address}"
         return [self._holders.setdefault((kind, name), Holder(kind, name, None))]
 
@@ -142,7 +116,10 @@ class Holders:
         self, policy: Resource, path: tuple[tuple[Resource, str], ...], side: Side, kind: str
     ) -> Source:
         arn = self.names.arn(policy)
-        if name := managed_name(arn) if policy.mode == "data" else None:
+        name = managed_name(arn)
+        if policy.actions == ["read"] and is_managed_name(str(policy.new("name"))):
+            name = policy.new("name")  # the read would fail if one of the account's own had this name too
+        if name and policy.mode == "data":
             return Source(name, managed_policy(name, for_role=kind == "role"), path, digested=True)
         return Source(arn, self.documents.of(policy, "policy", side), ((policy, "policy"), *path), policy)
 
@@ -175,7 +152,7 @@ class Holders:
     def _add_own(self, side: Side) -> None:
         for kind, type_ in HOLDER_TYPES.items():
             for resource in self._present(side, type_):
-                holder = self.of(kind, resource, side)
+                holder = self.of(kind, resource)
                 self._add_boundary(holder, resource, side)
                 # A role's attributes also echo what other resources attach, and go stale as those change.
                 echoed = {s.name for s in holder.sources["before"] if s.path[-1][0] is not resource}

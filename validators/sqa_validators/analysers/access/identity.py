@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from sqa_validators.analysers.access import powers
 from sqa_validators.analysers.access.catalogue import spelling
-from sqa_validators.analysers.access.conditions import guard_kind
+from sqa_validators.analysers.access.conditions import SCOPING, guard_kind, guards
 from sqa_validators.analysers.access.context import Context, finding, unreadable
 from sqa_validators.analysers.access.holders import SIDES, Holder, Source
 from sqa_validators.analysers.access.names import Side, values
 from sqa_validators.analysers.access.permissions import EVERYTHING_ELSE, Grant, Permissions, gained
 from sqa_validators.analysers.access.powers import Power
 from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, meet, remaining_denies
-from sqa_validators.analysers.access.statements import HIDDEN, Statement, listed
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, listed
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
 
@@ -41,12 +41,10 @@ def _loose_policies(context: Context) -> Iterator[Holder]:
     held = {source.policy for holder in context.holders for source in holder.sources["after"]}
     limits = {holder.boundary["after"].policy for holder in context.holders if "after" in holder.boundary}
     for policy in context.estate.of_type("aws_iam_policy"):
-        if (
-            not policy.touched
-            or policy.after is None
-            or policy in held
-            or (policy.created and policy in limits)
-        ):
+        if not policy.touched or policy.after is None or policy in held:
+            continue
+        # A new boundary grants nothing, and is judged like any policy if it is ever attached.
+        if policy.created and (policy in limits or "boundary" in str(policy.new("name")).lower()):
             continue
         holder = Holder("anyone under", policy.address, None)
         for side in SIDES:
@@ -67,13 +65,16 @@ def _source_of(holder: Holder, side: Side, statement: Statement) -> Source | Non
     return min(found, key=lambda source: not _blame(source)[0].touched, default=None)
 
 
+def _is_embedded(source: Source) -> bool:
+    return source.path[0][1] in ("policy", "inline_policy")
+
+
 def _is_fresh(source: Source, holder: Holder) -> bool:
     """An unreadable policy that the holder did not have in just this form."""
     if not source.document.opaque or not any(resource.touched for resource, _ in source.path):
         return False
     resource, attribute = source.path[0]
-    embeds = attribute in ("policy", "inline_policy")
-    if (embeds or HIDDEN in source.name) and resource.touched and resource.changed(attribute):
+    if (_is_embedded(source) or HIDDEN in source.name) and resource.touched and resource.changed(attribute):
         return True
     return not any(old.name == source.name for old in holder.sources["before"])
 
@@ -81,8 +82,8 @@ def _is_fresh(source: Source, holder: Holder) -> bool:
 def _unreadable(holder: Holder) -> Iterator[Finding]:
     for source in holder.sources["after"]:
         if _is_fresh(source, holder):
-            embedded = source.path[0][1] in ("policy", "inline_policy")
-            yield unreadable(_blame(source), "all of this policy" if embedded else source.name)
+            what = "which policy this attaches" if HIDDEN in source.name else source.name
+            yield unreadable(_blame(source), "all of this policy" if _is_embedded(source) else what)
 
 
 def _boundary(holder: Holder) -> Iterator[Finding]:
@@ -126,8 +127,8 @@ def _new_powers(context: Context, holder: Holder) -> Iterator[Finding]:
     for grant in gained(holder.permissions("before"), holder.permissions("after")):
         if grant.power:
             by_statement[grant.statement][grant.power].append(grant)
-        elif (target := context.privileged_behind(grant.resource)) and not target.endswith(f"/{holder.name}"):
-            by_statement[grant.statement][powers.ESCALATION].append(grant._replace(resource=target))
+        elif power := _by_target(context, holder, grant):
+            by_statement[grant.statement][power].append(grant)
     for statement, by_power in by_statement.items():
         power = min(by_power, key=powers.GRAVEST_FIRST.index)
         found = by_power[power]
@@ -145,6 +146,32 @@ def _new_powers(context: Context, holder: Holder) -> Iterator[Finding]:
             before=_related(holder, statement),
             after=f"{via}{statement}",
         )
+
+
+def _by_target(context: Context, holder: Holder, grant: Grant) -> Power | None:
+    """The weight of a grant on one named resource."""
+    if grant.action in powers.BORROWS_IDENTITY:
+        target = context.privileged_behind(grant.resource)
+        return powers.ESCALATION if target and not target.endswith(f"/{holder.name}") else None
+    if grant.action in powers.READS:  # a pattern over bucket names
+        had, under = holder.permissions("before"), guards(grant.statement.conditions)
+        reached = (f"{arn}/*" for arn in context.guarded_buckets if covers(grant.resource, f"{arn}/*"))
+        new = any(not had.permits(grant.action, objects, under, like=grant.statement) for objects in reached)
+        return powers.READING if new and not under & SCOPING else None
+    if grant.action not in powers.DESTROYS:
+        functions = context.names.called(grant.resource, "aws_lambda_function")
+        roles = [role for function in functions for role in context.holders.named("role", function, "role")]
+        return powers.ESCALATION if any(r is not holder and context.privilege(r) for r in roles) else None
+    for store in context.names.called(grant.resource.removesuffix("/*"), *powers.DESTROYS[grant.action]):
+        if store.created or context.estate.throwaway(store):
+            continue
+        # `s3:*` on a workload's own bucket or table is everyday; asking for its deletion by name is not.
+        everyday = store.type in ("aws_s3_bucket", "aws_dynamodb_table") and (
+            grant.action not in grant.statement.actions or grant.action == "s3:deleteobjectversion"
+        )
+        if not everyday or context.estate.data_class(store) == "backup":
+            return powers.DESTRUCTION
+    return None
 
 
 def _severity(context: Context, power: Power, found: list[Grant]) -> Severity:

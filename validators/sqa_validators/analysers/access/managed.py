@@ -22,10 +22,12 @@ _ROUTINE_FOR_ROLES = re.compile(
     | AWSCodeDeployRole\w* | AWSGlueServiceRole | AWSBatchServiceRole | AmazonEC2SpotFleetTaggingRole
     | AWSElasticBeanstalk(WebTier|WorkerTier|MulticontainerDocker|EnhancedHealth)
     | AWSElasticBeanstalkManagedUpdatesCustomerRolePolicy
-    | AmazonEMRServicePolicy_v2 | AmazonDMS\w+Role | AmazonRDSEnhancedMonitoringRole
+    | AmazonEC2RoleforAWSCodeDeploy\w* | AmazonEMRServicePolicy_v2
+    | AmazonDMS\w+Role | AmazonRDSEnhancedMonitoringRole
     | AmazonEC2ContainerService\w*Role | EC2InstanceProfileForImageBuilder\w*""",
     re.VERBOSE,
 )
+_QUARANTINES = ("AWSDenyAll", "AWSCompromisedKeyQuarantine")  # these matter for what they deny
 _READ_ONLY = re.compile(r"ReadOnly|ViewOnly|SecurityAudit")
 
 
@@ -40,12 +42,18 @@ def managed_name(arn: str) -> str | None:
     return match[1] if match else None
 
 
+def is_managed_name(name: str) -> bool:
+    return name in _digest()
+
+
 def is_read_only(name: str) -> bool:
     return bool(_READ_ONLY.search(name))
 
 
 @cache
 def managed_policy(name: str, *, for_role: bool) -> Document:
+    if name.startswith(_QUARANTINES):
+        return Document((Statement(False, ("*",) if name == "AWSDenyAll" else ("iam:createuser",)),))
     routine = for_role and _ROUTINE_FOR_ROLES.fullmatch(name)
     actions = _digest().get(name)
     if actions is None:

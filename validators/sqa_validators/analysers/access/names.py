@@ -35,6 +35,7 @@ _IAM_PATHS = {
     "aws_iam_saml_provider": "saml-provider",
 }
 _SERVICE_OF_TYPE = {"db": "rds", "cloudwatch": "logs", "sfn": "states", "instance": "ec2"}
+_INSTANCE_KEY = re.compile(r'\[(\d+|"[^"]*")\]$')
 _LAST_STEP = re.compile(r"(\.[\w-]+|\[\d+\])$")
 
 
@@ -70,6 +71,21 @@ class Names:
                 return resource, source[len(address) + 1 :]
         return None
 
+    def mentioned(self, holder: Resource, attribute: str) -> list[Resource]:
+        """What an expression names. Of a whole `for_each`, that is the instance with its own key."""
+        addresses = holder.change.get("references", {}).get(attribute, ())
+        if key := _INSTANCE_KEY.search(holder.address):
+            twins = [self.estate.at(address + key[0]) or self.estate.at(address) for address in addresses]
+            if twins and all(twins):
+                return [twin for twin in twins if twin]
+        return self.estate.referenced(holder, attribute)
+
+    def presumed(self, holder: Resource, attribute: str) -> list[Resource]:
+        """What an unexplained unknown is presumably made of. Only an advisory review presumes: it may have
+        the plan's JSON alone, while a validator has the HCL, and what that leaves unknown could be anything.
+        """
+        return self.mentioned(holder, attribute) if self.estate.advisory else []
+
     def text(self, value: Value, holder: Resource, attribute: str) -> str:
         """A string value of `holder`'s `attribute`, with stand-ins for the parts that are hidden."""
         if not is_hidden(value):
@@ -77,13 +93,15 @@ class Names:
         if is_masked(value):
             return HIDDEN
         if "parts" in value:
-            return "".join(
-                self.text(part, holder, attribute) if is_hidden(part) else str(part)
-                for part in value["parts"]
+            text = "".join(self._part(part, holder, attribute) for part in value["parts"])
+            # Whatever follows a whole ARN can at worst be a wildcard under it.
+            follows_arn = (
+                len(value["parts"]) == 2 and self.source(value["parts"][0]) and text.startswith("arn:")
             )
+            return text.replace(HIDDEN, "*") if follows_arn else text
         if found := self.source(value):
             return self._attribute(*found)
-        named = [] if "source" in value else self.estate.referenced(holder, attribute)
+        named = [] if "source" in value else self.presumed(holder, attribute)
         # What is already known cannot be the reason why this value is not.
         pending = [r for r in named if r.touched or r.actions == ["read"]]
         if not pending or not all(map(_only_names, pending)):
@@ -92,6 +110,11 @@ class Names:
         if not managed:
             return NEW if any(r.type in _RANDOM_NAMES for r in pending) else HIDDEN
         return self.arn(next((r for r in managed if r.type in _IAM_PATHS), managed[0]))
+
+    def _part(self, part: Value, holder: Resource, attribute: str) -> str:
+        if not is_hidden(part):
+            return str(part)
+        return self.text(part, holder, attribute) if part.keys() & {"source", "parts"} else HIDDEN
 
     def _attribute(self, resource: Resource, attribute: str) -> str:
         known = resource.new(attribute)
@@ -148,7 +171,8 @@ class Names:
             return []
         if is_unknown(value) and "parts" not in value:
             found = self.source(value)
-            named = [found[0]] if found else self.estate.referenced(holder, attribute)
+            guess = self.presumed if "aws_iam_policy" in types else self.mentioned
+            named = [found[0]] if found else guess(holder, attribute)
             return [resource for resource in named if resource.type in types]
         return self.called(self.text(value, holder, attribute), *types)
 

@@ -35,17 +35,21 @@ class Partners:
         return own if self._estate.own_accounts else own | self._apparent_account()
 
     def _apparent_account(self) -> set[str]:
-        """A first plan, reviewed with no set-up, shows its account only in the policies that it writes."""
-        found = set()
+        """A first plan, reviewed with no set-up, shows its account only in the ARNs that it writes."""
+        found = {
+            account_of(value)
+            for resource in self._estate.touched
+            for attribute, value in (resource.after or {}).items()
+            if isinstance(value, str) and value.startswith("arn:") and "principal" not in attribute
+        }
         for target in self._targets:
             for who, statement in admitted(target.policy["after"].statements):
-                found |= set(map(account_of, statement.resources))
-                if who.kind == "federated":
+                sources = [
+                    v for c in statement.conditions if c.key.startswith("aws:source") for v in c.values
+                ]
+                found |= set(map(account_of, [*statement.resources, *sources]))
+                if who.kind == "federated" or statement.actions == ("kms:*",):
                     found.add(account_of(who.name))
-                elif (who.kind == "account" and statement.actions == ("kms:*",)) or (
-                    who.kind == "account" and all(kind == "service" for kind, _ in statement.principals)
-                ):
-                    found.add(who.owner)
         accounts = {account for account in found if account and account.isdigit()}
         return accounts if len(accounts) == 1 else set()
 

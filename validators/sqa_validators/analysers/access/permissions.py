@@ -9,7 +9,7 @@ from sqa_validators.analysers.access import catalogue, powers
 from sqa_validators.analysers.access.arns import applies_to, is_broad
 from sqa_validators.analysers.access.conditions import SCOPING, guards
 from sqa_validators.analysers.access.powers import Power
-from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, is_pattern
 
 # Stands for every action that no policy names, so only "*" and NotAction take it in.
 EVERYTHING_ELSE = "any-service:any-action"
@@ -17,7 +17,7 @@ _ONESELF = ("${aws:username}", "${aws:userid}")
 
 
 class Grant(NamedTuple):
-    power: Power | None  # None: it depends on which identity `resource` is
+    power: Power | None  # None: it depends on what `resource` is
     action: str
     resource: str
     statement: Statement
@@ -140,7 +140,9 @@ def _grants_on(statement: Statement, resource: str, under: frozenset[str]) -> It
             if not resource.endswith(_ONESELF) and not is_broad(resource):
                 yield Grant(None, action, resource, statement)
         elif not broad:
-            continue
+            many_buckets = action == "s3:getobject" and is_pattern(resource.partition("/")[0])
+            if action in powers.DESTROYS or action == "lambda:updatefunctioncode" or many_buckets:
+                yield Grant(None, action, resource, statement)
         elif action in powers.BORROWS_IDENTITY | powers.TAKES_OVER_COMPUTE:
             power = powers.ESCALATION
         elif action in powers.READS:

@@ -36,7 +36,12 @@ READING = Power(
     "read the data or secrets in every resource of a kind",
     "Name the buckets, tables, keys or secrets by ARN, or add a tag or kms:ViaService condition.",
 )
-GRAVEST_FIRST = (ADMINISTRATOR, ESCALATION, TAMPERING, CONTROL, READING)
+DESTRUCTION = Power(
+    "access.destructive-grant",
+    "destroy something that cannot be made again",
+    "Allow only the actions that use it, such as kms:Decrypt or s3:PutObject.",
+)
+GRAVEST_FIRST = (ADMINISTRATOR, ESCALATION, TAMPERING, CONTROL, READING, DESTRUCTION)
 
 # These rewrite permissions, so they escalate on whatever resource they are allowed.
 REWRITES_PERMISSIONS = _actions(
@@ -116,6 +121,18 @@ READS = _actions(
     ssm="GetParameter GetParameters GetParametersByPath",
     kms="Decrypt",
 )
+# Allowed on one named resource, these are weighed by what it holds. By action, the types that it destroys.
+DESTROYS = {
+    "kms:schedulekeydeletion": ("aws_kms_key",),
+    "kms:putkeypolicy": ("aws_kms_key",),
+    "s3:deletebucket": ("aws_s3_bucket",),
+    "s3:deleteobjectversion": ("aws_s3_bucket",),
+    "s3:putbucketpolicy": ("aws_s3_bucket",),
+    "dynamodb:deletetable": ("aws_dynamodb_table",),
+    "rds:deletedbinstance": ("aws_db_instance",),
+    "rds:deletedbcluster": ("aws_rds_cluster",),
+    "backup:deletebackupvault": ("aws_backup_vault",),
+}
 # Classed as permissions management, but AWS's own guides allow them on "*" for everyday work.
 ROUTINE = _actions(
     iam="CreateServiceLinkedRole ChangePassword CreateVirtualMFADevice TagRole UntagRole",
@@ -126,11 +143,12 @@ ROUTINE = _actions(
     wafv2="AssociateWebACL",
     waf_regional="AssociateWebACL",
     kms="RetireGrant",
+    ds="AccessDSData",
 )
 # Services that hold nothing of the account's, so that `service:*` costs money at worst.
 STATELESS_SERVICES = frozenset(
     "xray ssmmessages ec2messages textract comprehend translate polly rekognition transcribe support "  # noqa: SIM905
-    "health pricing ce pi tag execute-api trustedadvisor application-autoscaling".split()
+    "support-console health pricing ce pi tag execute-api trustedadvisor application-autoscaling".split()
 )
 # The types whose contents an AWS-managed read-only policy opens up.
 DATA_STORES = {"s3": ("aws_s3_bucket",), "dynamodb": ("aws_dynamodb_table",)}

@@ -98,12 +98,14 @@ def dropped_guards(
     guarded = [(old, guards(old.conditions)) for old in before if old.allows]
     if not any(kinds for _, kinds in guarded):
         return
-    unchanged = set(before)
+    unchanged, standing = set(before), set(after)
     for new in after:
         if not new.allows or new in unchanged or new.origin:
             continue
         kept = guards(new.conditions)
         for old, kinds in guarded:
+            if kinds <= kept or (old in standing and not _undercuts(old, new)):
+                continue
             # A "*" that gives way to named resources or callers no longer needs a condition to narrow it.
             lost = kinds - kept
             if not _within(old.reach, new.reach) and _within(new.reach, old.reach):
@@ -118,6 +120,12 @@ def dropped_guards(
             ):
                 yield old, new, lost
                 break
+
+
+def _undercuts(old: Statement, new: Statement) -> bool:
+    """Whether `new` repeats part of a statement that still stands, as opposed to granting something else."""
+    same_people = set(old.principals) <= set(new.principals)
+    return same_people and any(map(new.names_action, old.actions)) and _within(old.reach, new.reach)
 
 
 def _shares_people(old: Statement, new: Statement) -> bool:

@@ -14,7 +14,7 @@ from sqa_validators.analysers.access.context import Context, finding
 from sqa_validators.analysers.access.names import items
 from sqa_validators.analysers.access.partners import Partners
 from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, remaining_denies
-from sqa_validators.analysers.access.statements import Statement, listed
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, listed
 from sqa_validators.analysers.access.targets import Target
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
@@ -25,7 +25,8 @@ Where = tuple[Resource, str]
 _OPEN_BY_DEFAULT = ("aws_vpc_endpoint", "aws_api_gateway_rest_api", "aws_efs_file_system")
 _LOG_DELIVERY = ("s3:putobject", "s3:getbucketacl", "s3:getbucketpolicy")
 # These services act for any customer who asks, unless the policy names the source.
-_DEPUTIES = ("s3.", "sns.", "apigateway.", "cloudfront.", "ses.", "cloudtrail.", "elasticloadbalancing.")
+_RELAYS = ("s3.", "sns.", "apigateway.", "cloudfront.")  # and carry that customer's own requests
+_DEPUTIES = (*_RELAYS, "ses.", "cloudtrail.", "elasticloadbalancing.")
 _TRUST_THEM = "If the account is yours or a vetted partner's, add it to trusted_accounts."
 _SEND_OR_PULL = (
     "sqs:sendmessage", "sns:publish", "events:putevents", "lambda:invokefunction", "lambda:getlayerversion",
@@ -83,10 +84,12 @@ def _judge(
             "Serve files through CloudFront or presigned URLs.",
         )
     if who.kind == "service" and who.name.startswith(_DEPUTIES) and not guards(statement.conditions):
+        hidden = any(HIDDEN in value for condition in statement.conditions for value in condition.values)
+        relays = who.name.startswith(_RELAYS) and not target.is_key
         return (
             "access.confused-deputy",
-            "hazard" if who.name.startswith("cloudfront.") and target.type == "aws_s3_bucket" else "warning",
-            f"any AWS customer could have {who} call {actions} on {name}.",
+            "warning" if not relays else "missing" if hidden else "hazard",
+            f"as far as the plan shows, any AWS customer could have {who} call {actions} on {name}.",
             "Add an aws:SourceArn or aws:SourceAccount condition.",
         )
     standing = partners.standing(who)
@@ -148,8 +151,7 @@ def loosened(partners: Partners, target: Target, where: Where) -> Iterator[Findi
 
 def _lockout(target: Target, where: Where) -> Iterator[Finding]:
     before, after = target.policy["before"].statements, target.policy["after"].statements
-    is_key = target.type.startswith("aws_kms_") and target.type != "aws_kms_grant"
-    if is_key and not _manageable(after) and (_manageable(before) or not before):
+    if target.is_key and not _manageable(after) and (_manageable(before) or not before):
         yield finding(
             "access.lockout",
             "hazard",

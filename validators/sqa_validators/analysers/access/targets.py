@@ -37,6 +37,10 @@ class Target:
         return self.resource.type if self.resource else (*PLACES[first].of, first)[0]
 
     @property
+    def is_key(self) -> bool:
+        return self.type in PLACES["aws_kms_key_policy"].of
+
+    @property
     def is_gone(self) -> bool:
         """It is deleted along with its policy. A policy that stands for itself is never gone."""
         owner = self.resource
@@ -51,11 +55,15 @@ class Target:
             for place in [PLACES[writer.type]]
             for attribute in (place.attribute, *(_ARGUMENTS if _spells_out(writer) else ()), place.target)
             if writer.touched and attribute and writer.changed(attribute)
-            if not (
-                attribute == place.attribute and is_default(writer, attribute) and not _spells_out(writer)
-            )
+            if not (attribute == place.attribute and _is_optional(writer) and is_default(writer, attribute))
         ]
         return sorted(found, key=lambda edit: edit[0].after is None)
+
+
+def _is_optional(writer: Resource) -> bool:
+    """Its policy is one of the target's own attributes, which AWS fills in when it is not set."""
+    own = not PLACES[writer.type].target and not _spells_out(writer)
+    return own and not writer.type.endswith(("_role", "_policy", "_lock"))
 
 
 def _spells_out(writer: Resource) -> bool:
@@ -98,16 +106,16 @@ def _policy(context: Context, writer: Resource, side: Side) -> Document | None:
     place = PLACES[writer.type]
     if _spells_out(writer):
         return _spelt_out(context, writer, side)
-    if not place.target and writer.type != "aws_iam_role":
+    if _is_optional(writer):
         return None  # it may only echo a separate resource, which `_settle` decides
     return context.documents.of(writer, place.attribute, side)
 
 
 def _settle(context: Context, target: Target) -> None:
     """Add the policy in the target's own attribute, unless that only echoes a separate resource."""
-    own = [w for w in target.writers if not PLACES[w.type].target and not _spells_out(w)]
+
     separate = [w for w in target.writers if PLACES[w.type].target]
-    for resource in own if target.type != "aws_iam_role" else ():
+    for resource in filter(_is_optional, target.writers):
         attribute = PLACES[resource.type].attribute
         if resource.before and "before" not in target.policy:
             target.policy["before"] = context.documents.of(resource, attribute, "before")
@@ -121,8 +129,8 @@ def _settle(context: Context, target: Target) -> None:
             target.policy["after"] = joined([target.policy.get("after", Document()), written])
     for side in SIDES:
         policy = target.policy.setdefault(side, Document())
-        if side == "after" and policy == Document() and target.type.startswith("aws_kms_"):
-            target.policy[side] = _DEFAULT_KEY_POLICY if target.type != "aws_kms_grant" else policy
+        if side == "after" and policy == Document() and target.is_key:
+            target.policy[side] = _DEFAULT_KEY_POLICY
 
 
 def _spelt_out(context: Context, writer: Resource, side: Side) -> Document:

@@ -49,8 +49,7 @@ class Trust:
         """By issuer, the organisations whose tokens some role accepts already."""
         owners: dict[str, set[str]] = {}
         for subject, _ in _accepted(self.partners.before):
-            if subject.owner:
-                owners.setdefault(subject.issuer, set()).add(subject.owner.lower())
+            owners.setdefault(subject.issuer, set()).update(filter(None, [subject.owner.lower()]))
         return owners
 
     def examine(self, target: Target, role: Resource, where: tuple[Resource, str]) -> Iterator[Finding]:
@@ -58,7 +57,7 @@ class Trust:
         before, after = target.policy["before"].statements, target.policy["after"].statements
         old, new = _entrances(before), _entrances(after)
         verdicts = [
-            (self._principal(holder, who, statement, existing=bool(before)), statement)
+            (self._principal(holder, who, statement, [had for had, _ in admitted(old)]), statement)
             for who, statement in newly_admitted(old, new)
             if who.kind != "federated"
         ]
@@ -78,8 +77,9 @@ class Trust:
             yield from loosened(self.partners, target, where)
 
     def _principal(
-        self, role: Holder, who: Audience, statement: Statement, *, existing: bool
+        self, role: Holder, who: Audience, statement: Statement, had: list[Audience]
     ) -> Verdict | None:
+        existing = bool(had)
         if who.kind == "unknown":
             consequence = f"the plan does not show who may assume {role}."
             return (
@@ -92,6 +92,9 @@ class Trust:
             consequence = f"any AWS account could assume {role}."
             return "access.public", "hazard", consequence, "Name the roles or accounts that may assume it."
         standing = self.partners.standing(who)
+        if standing == "own" and any(map(who.includes, had)) and not _only_reads(role):
+            consequence = f"{who} could assume {role}, which was kept to named principals."
+            return "access.powerful-role", "hazard", consequence, "Name each role that needs it."
         if standing == "own":
             return self._newcomer(role, str(who)) if existing else None
         strong = self.context.privilege(role, down_to=powers.READING)
@@ -110,8 +113,11 @@ class Trust:
         )
 
     def _newcomer(self, role: Holder, who: str) -> Verdict | None:
-        if effect := self.context.privilege(role):
+        if effect := self.context.privilege(role, down_to=powers.CONTROL):
             return "access.powerful-role", "hazard", f"{who} could assume {role}, and so {effect}.", _OWN_ROLE
+        if role.document("after").opaque:
+            consequence = f"{who} could assume {role}, whose policies the plan does not show in full."
+            return "access.unreadable", "missing", consequence, _OWN_ROLE
         return None
 
     def _token(self, role: Holder, subject: Subject, had: list[Subject], *, existing: bool) -> Verdict | None:
@@ -134,10 +140,19 @@ class Trust:
         unreviewed = subject.is_shared and subject.pattern.endswith((":pull_request", ":*", "heads/*"))
         if subject.breadth == "owner":
             severity: Severity = "hazard" if existing or subject.is_shared else "warning"
-            return "access.oidc-subject", severity, f"{who}, from any project, could assume {role}.", _PIN_IT
+            return (
+                "access.oidc-subject",
+                severity,
+                f"{who} could assume {role}, whichever project or user it is from.",
+                _PIN_IT,
+            )
         if existing and (unreviewed or (widens and is_pattern(subject.pattern))) and not _only_reads(role):
             consequence = f"{who} could assume {role}, so code that nobody reviewed could run with it."
             return "access.oidc-subject", "hazard" if unreviewed else "warning", consequence, _PIN_IT
+        familiar = known is not None or subject.is_shared or subject.pattern.startswith("system:")
+        if existing and not familiar and not self.context.privilege(role):
+            consequence = f"{who} could assume {role}, and no role here trusted that issuer before."
+            return "access.identity-provider", "missing", consequence, _OWN_ROLE
         return self._newcomer(role, who) if existing else None
 
 
