@@ -20,6 +20,13 @@ COMMANDS = {
     "apply": "have the gate apply an approved plan",
     "verify": "check a proof offline",
     "log": "read the gate's ledger",
+    "audit": "match CloudTrail with the ledger",
+    "approve": "sign for an escalated contract, or break the glass, as an operator",
+    "freeze": "stop applies in one workspace, or in all",
+    "unfreeze": "allow applies again",
+    "admin": "draft, sign and publish a workspace's trusted configuration",
+    "registry": "add, revoke and rotate validators, and see which quorums can form",
+    "validator": "run a validator host",
     "policy": "render and rehearse the organisation's policies",
 }
 

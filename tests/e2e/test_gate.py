@@ -28,7 +28,7 @@ from support.stack import marker, refused, state_file
 
 
 def approved_by_a_corrupt_quorum(practice, planned, **contract_fields):
-    """Skip the proposer's own checks and sign with the hosts' keys, so that only the gate stands in the way."""
+    """Skip the proposer's checks and sign with the hosts' keys, so that only the gate stands in the way."""
     router = practice.router()
     bundle = build_bundle(planned.data, practice.folder, planned.document)
     contract = router.propose(bundle, planned.document, Claims(), [], practice.key).contract.replace(
@@ -49,7 +49,8 @@ def approved_by_a_corrupt_quorum(practice, planned, **contract_fields):
 
 class TestTheShop:
     @pytest.fixture(scope="class")
-    def story(self, new_practice):
+    @classmethod
+    def story(cls, new_practice):
         shop = new_practice(SHOP, Policy(tier="production"))
         shop.seed()
         shop.edit("fix.tf", NARROW_RULE)
@@ -192,7 +193,8 @@ def test_the_gate_checks_invariants_itself(new_practice):
 
 def test_a_provisioner_never_runs(new_practice, tmp_path):
     proof_of_run = tmp_path / "ran"
-    text = f'resource "terraform_data" "a" {{\n  provisioner "local-exec" {{\n    command = "touch {proof_of_run}"\n  }}\n}}\n'
+    provisioner = f'provisioner "local-exec" {{\ncommand = "touch {proof_of_run}"\n}}'
+    text = f'resource "terraform_data" "a" {{\n{provisioner}\n}}\n'
     practice = new_practice({"a.tf": text})
     approval = approved_by_a_corrupt_quorum(practice, practice.plan())
     with refused(practice, "provisioner"):
