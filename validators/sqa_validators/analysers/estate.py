@@ -66,7 +66,7 @@ class Estate:
 
     def users_of(self, resource: Resource) -> list[Resource]:
         """The managed resources that still depend on it after the change."""
-        return self.links.users_of(resource)
+        return list(self.links.users_of(resource))
 
     def parent(self, resource: Resource) -> Resource | None:
         """The whole that it is a part of, such as the bucket of a versioning resource."""

@@ -41,6 +41,7 @@ _HINTS = {
     "aws_ecs_service": ("service_name",),
 }
 _VAGUE = ("group", "configuration", "policy", "rule", "pool", "set", "system", "template", "version", "key")
+_SHARED_NOUNS = ("cluster", "domain", "database", "subnet_group", "parameter_group", "instance", "endpoint")
 _SETTINGS = ("environment", "container_definitions", "user_data", "setting", "default_arguments")
 
 # The attribute by which a part names the whole that it belongs to, by the start of the part's type.
@@ -84,7 +85,10 @@ _NAMES = ("name", "bucket", "identifier", "cluster_identifier", "function_name",
 
 _PROSE = frozenset({"tags", "tags_all", "tag", "description", "comment", "alarm_description"})
 _TOKEN = re.compile(r"[\w:/.@+=-]{3,}")
-_GENERATED = re.compile(r"[a-z]+-[0-9a-f]{8,17}\b|[0-9a-f]{8}-[0-9a-f-]{27}|/[0-9a-f]{16}\b")
+_GENERATED = re.compile(
+    r"[a-z]+-[0-9a-f]{8,17}\b|[0-9a-f]{8}-[0-9a-f-]{27}|/[0-9a-f]{16}\b"
+    r"|\.elb\.|\.cloudfront\.net|^\d+\.\d+\.\d+\.\d+$"
+)
 _UNMISTAKABLE = re.compile(
     r"arn:|https?://|alias/|(?:[a-z]+-)+[0-9a-f]{8,32}$|[0-9a-f-]{36}$|(?=.*\d)[A-Z0-9]{12,}$"
     r"|.*\.(?:amazonaws\.com|cloudfront\.net)\b|\d+\.\d+\.\d+\.\d+$"
@@ -135,10 +139,23 @@ def _hints(kind: str) -> tuple[str, ...]:
     return _HINTS.get(kind) or ("_".join(parts[-2:] if parts[-1] in _VAGUE else parts[-1:]),)
 
 
-def can_mean(identifier: str, path: str, kind: str) -> bool:
-    """Whether this text, at this attribute path, names a resource of this type."""
-    if is_unmistakable(identifier) or any(hint in path for hint in _hints(kind)):
+def _service(kind: str) -> str:
+    service = [*kind.split("_"), ""][1]
+    return "rds" if service == "db" else service
+
+
+def is_naming(kind: str, attribute: str) -> bool:
+    """Whether the attribute gives the resource's own name rather than another's."""
+    is_own = attribute in _OWN_IDENTIFIERS.get(kind, ()) or attribute in _IDENTIFIERS + _NAMES
+    return is_own and attribute != parent_attribute(kind)
+
+
+def can_mean(identifier: str, path: str, kind: str, speaker: str) -> bool:
+    """Whether this text, at this path in a resource of type `speaker`, names a resource of type `kind`."""
+    if is_unmistakable(identifier):
         return True
+    if any(hint in path for hint in _hints(kind)):
+        return _hints(kind)[0] not in _SHARED_NOUNS or _service(kind) in (_service(speaker), *path.split("_"))
     # Applications get the names of their tables, buckets and secrets through their settings.
     is_store = _hints(kind)[0] in ("table", "bucket", "queue", "stream", "secret", "parameter")
     return is_store and path.startswith(_SETTINGS) and not identifier.isalpha()

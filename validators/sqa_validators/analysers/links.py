@@ -2,32 +2,55 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 from sqa_protocol.values import hidden_within
-from sqa_validators.analysers.identity import can_mean, identifiers, mentions, natural_key, parent_attribute
+from sqa_validators.analysers.identity import (
+    can_mean,
+    identifiers,
+    is_naming,
+    mentions,
+    natural_key,
+    parent_attribute,
+)
 from sqa_validators.analysers.resource import Resource, Values, block_of
 
 _Key = TypeVar("_Key")
 
 # Attributes that only echo other resources. A plan shows their old value even as it changes those.
 _ECHOES = {
-    ("aws_security_group", "ingress"): ("aws_security_group_rule", "aws_vpc_security_group_ingress_rule"),
-    ("aws_security_group", "egress"): ("aws_security_group_rule", "aws_vpc_security_group_egress_rule"),
-    ("aws_route_table", "route"): ("aws_route",),
-    ("aws_iam_role", "managed_policy_arns"): ("aws_iam_role_policy_attachment", "aws_iam_policy_attachment"),
-    ("aws_instance", "ebs_block_device"): ("aws_volume_attachment",),
-    ("aws_autoscaling_group", "target_group_arns"): ("aws_autoscaling_attachment",),
-    ("aws_network_acl", "subnet_ids"): ("aws_network_acl_association",),
+    (f"aws_{kind}", attribute): {f"aws_{source}" for source in sources.split()}
+    for kind, attribute, sources in (
+        ("security_group", "ingress", "security_group_rule vpc_security_group_ingress_rule"),
+        ("security_group", "egress", "security_group_rule vpc_security_group_egress_rule"),
+        ("route_table", "route", "route"),
+        ("default_route_table", "route", "route"),
+        ("route_table", "propagating_vgws", "vpn_gateway_route_propagation"),
+        ("iam_role", "managed_policy_arns", "iam_role_policy_attachment iam_policy_attachment"),
+        ("instance", "ebs_block_device", "volume_attachment"),
+        ("eip", "instance", "eip_association"),
+        ("elb", "instances", "elb_attachment"),
+        ("autoscaling_group", "target_group_arns", "autoscaling_attachment"),
+        ("autoscaling_group", "load_balancers", "autoscaling_attachment"),
+        ("ecs_cluster", "capacity_providers", "ecs_cluster_capacity_providers"),
+        ("s3_bucket", "logging", "s3_bucket_logging"),
+        ("s3_bucket", "replication_configuration", "s3_bucket_replication_configuration"),
+        ("sqs_queue", "redrive_policy", "sqs_queue_redrive_policy"),
+        ("vpc", "dhcp_options_id", "vpc_dhcp_options_association"),
+        ("vpc_endpoint", "route_table_ids", "vpc_endpoint_route_table_association"),
+        ("vpc_endpoint", "subnet_ids", "vpc_endpoint_subnet_association"),
+    )
 }
 # Attributes that point back at a user, or at where the resource once came from.
 _NOT_USES = frozenset({
-    "id", "name", "replicas", "cluster_members", "member_clusters", "snapshot_identifier", "snapshot_id",
-    "source_snapshot_id", "source_ami_id", "source_instance_id", "main_route_table_id", "public_ip",
-    "default_route_table_id", "default_network_acl_id", "default_security_group_id", "association_id",
-    "final_snapshot_identifier", "restore_to_point_in_time", "private_ip", "private_dns", "public_dns",
+    "replicas", "cluster_members", "member_clusters", "global_cluster_members", "load_balancer_arns",
+    "snapshot_identifier", "snapshot_id", "final_snapshot_identifier", "restore_to_point_in_time",
+    "source_ami_id", "source_instance_id", "main_route_table_id", "default_route_table_id",
+    "default_network_acl_id", "default_security_group_id", "association_id", "attachment", "traffic_source",
+    "public_ip", "private_ip", "private_dns", "public_dns", "redrive_allow_policy",
 })  # fmt: skip
+_MAX_NAMESAKES = 100
 
 
 class Use(NamedTuple):
@@ -51,11 +74,18 @@ def _family(kind: str, values: Values | None) -> tuple[str, str | None]:
     return kind, parent if isinstance(parent, str) else None
 
 
+def _brood(resource: Resource, values: Values | None) -> tuple[str, str]:
+    return resource.type, _family(resource.type, values)[1] or block_of(resource.address)
+
+
 class Links:
     def __init__(self, resources: list[Resource]) -> None:
         self._resources = resources
         self._managed = [resource for resource in resources if resource.mode == "managed"]
         self._remaining = [resource for resource in self._managed if resource.after is not None]
+        self.uses_after = cache(self._uses_after)
+        self.uses_before = cache(self._uses_before)
+        self.users_of = cache(self._users_of)
 
     def named(self, resource: Resource, attribute: str, values: Values | None) -> list[Resource]:
         """The resources whose id, ARN or name stands in one attribute of these values."""
@@ -63,7 +93,7 @@ class Links:
             target
             for text, path in mentions((values or {}).get(attribute), attribute)
             for target in self._by_identifier.get(text, ())
-            if target is not resource and can_mean(text, path, target.type)
+            if target is not resource and can_mean(text, path, target.type, resource.type)
         )
         return sorted(set(found), key=lambda target: (target.mode != "managed", target.key))
 
@@ -79,19 +109,21 @@ class Links:
                 found += self._by_address.get(address) or self._by_address.get(block_of(address), [])
         return list(dict.fromkeys(found))
 
-    def uses_after(self, resource: Resource) -> list[Use]:
+    def _uses_after(self, resource: Resource) -> list[Use]:
         """Where the identity that it had before the change still stands after it."""
         uses = self._uses(resource, self._mentions_after)
+        # What the provider computed for a resource that is being changed is out of date.
+        uses = [use for use in uses if not (use.user.touched and use.user.configures(use.attribute) is False)]
         echoes = [_ECHOES.get((use.user.type, use.attribute), ()) for use in uses]
         if not any(echoes):
             return uses
         changing = {use.user.type for use in self.uses_before(resource) if use.user.touched}
         return [use for use, sources in zip(uses, echoes, strict=True) if not changing.intersection(sources)]
 
-    def uses_before(self, resource: Resource) -> list[Use]:
+    def _uses_before(self, resource: Resource) -> list[Use]:
         return self._uses(resource, self._mentions_before)
 
-    def users_of(self, resource: Resource) -> list[Resource]:
+    def _users_of(self, resource: Resource) -> list[Resource]:
         users = [use.user for use in self.uses_after(resource)]
         block = block_of(resource.address)
         if resource.after is not None:
@@ -105,16 +137,17 @@ class Links:
     def namesakes(self, resource: Resource) -> list[Resource]:
         """What will stand, at any other address, under the name that this resource had."""
         key = natural_key(resource.type, resource.before or resource.after)
-        return [other for other in self._by_natural_key.get(key, ()) if key and other is not resource]
+        others = self._by_natural_key.get(key, [])[:_MAX_NAMESAKES] if key else []
+        return [other for other in others if other is not resource]
 
     def predecessors(self, resource: Resource) -> list[Resource]:
         """What the plan destroys under the name that this resource will have."""
         key = natural_key(resource.type, resource.after)
         return self._destroyed_by_natural_key.get(key, []) if key else []
 
-    def instances(self, resource: Resource) -> list[Resource]:
-        """Every instance of its `count` or `for_each`."""
-        return self._by_address.get(block_of(resource.address), [])
+    def siblings(self, resource: Resource) -> list[Resource]:
+        """Those of its type that the plan does not destroy: under its parent, or else in its block."""
+        return self._lasting.get(_brood(resource, resource.before), [])
 
     def newcomers(self, resource: Resource) -> list[Resource]:
         """New resources of its type under its parent, or under a parent that is not known yet."""
@@ -127,17 +160,16 @@ class Links:
             Use(user, path.partition(".")[0], identifier)
             for identifier in sorted(identifiers(resource.type, resource.before or resource.after))
             for user, path in index.get(identifier, ())
-            if user.address != resource.address and can_mean(identifier, path, resource.type)
+            if user.address != resource.address and can_mean(identifier, path, resource.type, user.type)
         ]
 
     def _mentions(self, side: Callable[[Resource], Values | None]) -> dict[str, list[tuple[Resource, str]]]:
         index = defaultdict(list)
         for resource in self._managed:
-            own = identifiers(resource.type, side(resource))
             values = {
                 attribute: value
                 for attribute, value in (side(resource) or {}).items()
-                if attribute not in _NOT_USES and not (isinstance(value, str) and value in own)
+                if attribute not in _NOT_USES and not is_naming(resource.type, attribute)
             }
             for text, path in mentions(values):
                 if text in self._by_identifier:
@@ -163,11 +195,16 @@ class Links:
 
     @cached_property
     def _by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
-        return _group(self._remaining, lambda resource: [natural_key(resource.type, resource.after)])
+        newest_first = sorted(self._remaining, key=lambda resource: not resource.created)
+        return _group(newest_first, lambda resource: [natural_key(resource.type, resource.after)])
 
     @cached_property
     def _destroyed_by_natural_key(self) -> dict[tuple[str, ...] | None, list[Resource]]:
         return _group(self._managed, lambda r: [natural_key(r.type, r.before)] if r.destroyed else [])
+
+    @cached_property
+    def _lasting(self) -> dict[tuple[str, str], list[Resource]]:
+        return _group(self._remaining, lambda r: [] if r.destroyed else [_brood(r, r.after)])
 
     @cached_property
     def _new_by_family(self) -> dict[tuple[str, str | None], list[Resource]]:

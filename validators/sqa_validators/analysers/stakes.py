@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from sqa_protocol.values import Value, as_number, is_hidden, is_unknown
+from sqa_protocol.values import Value, as_number, hidden_within, is_hidden, is_unknown
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, about
-from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, Weakens
+from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, Safeguard, Weakens, weakened
 
 Judged = Iterator[tuple[Resource, Finding]]
 Check = Callable[[Estate], Iterable[tuple[Resource, Finding]]]
@@ -53,9 +53,22 @@ def is_obscured(resource: Resource, path: str) -> bool:
     return is_hidden(value) and resource.changed(path) and not is_default
 
 
+def is_changed_under_mask(resource: Resource, attribute: str) -> bool:
+    return any(marker.get("changed") for marker in hidden_within((resource.after or {}).get(attribute)))
+
+
 def obscured(resource: Resource, rule: str, path: str, risk: str) -> tuple[Resource, Finding]:
     consequence = f"The value is hidden, so this cannot be ruled out: {risk}"
     return resource, about(resource, rule, "missing", path, consequence, HIDDEN_REMEDY)
+
+
+def settings(estate: Estate, table: Sequence[Safeguard]) -> Judged:
+    """Apply a table of safeguards, without doubting what a provider fills in inside a block."""
+    for resource, finding in weakened(estate, table):
+        block, _, inner = finding.attribute.partition(".")
+        is_filled_in = resource.replaced and inner and block not in resource.change.get("references", {})
+        if not (is_filled_in and is_unknown(resource.new(finding.attribute))):
+            yield resource, finding
 
 
 def is_decommissioned(estate: Estate, part: Resource) -> bool:

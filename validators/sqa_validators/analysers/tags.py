@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from sqa_protocol.values import Value, is_hidden
-from sqa_validators.analysers.resource import Values, items
+from sqa_protocol.values import Value, is_hidden, is_masked
+from sqa_validators.analysers.resource import Values, dig, items
 
 TIERS = ("production", "staging", "development", "ephemeral")  # strictest first
 DATA_CLASSES = ("sensitive", "backup", "internal", "public")
@@ -38,6 +38,11 @@ _SENSITIVE = vocabulary(
 _SENSITIVE_FLAGS = vocabulary("pii phi pci hipaa gdpr containspii sensitive confidential")
 _PURPOSE_KEYS = vocabulary("name purpose role use usage function component contents type")
 _BACKUP = vocabulary("backup backups archive archives snapshot snapshots dump dumps tfstate")
+
+
+SCRATCH = vocabulary("tmp temp temporary scratch cache caches preview previews thumbnails incomplete")
+BY_PRODUCTS = vocabulary("log logs logging artifact artifacts build builds results exports staging debug")
+RECORDS = vocabulary("audit trail cloudtrail compliance legal evidence")
 
 
 def words(text: Value) -> list[str]:
@@ -79,6 +84,12 @@ def tagged_tier(values: Values | None) -> str | None:
         elif key in _EPHEMERAL_FLAGS and str(value).lower() in _YES:
             found.append("ephemeral")
     return strictest(found)
+
+
+def masks_tier(values: Values | None) -> bool:
+    """Whether a masked change could be to a tag that sets the tier."""
+    deciding = [value for key, value in _tags(values) if key in _TIER_KEYS | _EPHEMERAL_FLAGS]
+    return any(is_masked(value) and value.get("changed") for value in (*deciding, dig(values, "tags")))
 
 
 def purpose(values: Values | None) -> set[str]:

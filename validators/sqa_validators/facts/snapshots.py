@@ -31,10 +31,9 @@ def _newest(subject: Subject, snapshots: Iterable[_Snapshot]) -> bool | str:
 
 def _is_of(snapshot: Any, source: Any, id_key: str, born_key: str) -> bool:
     """A name can be used again, so a snapshot under it may be of an earlier database."""
-    if snapshot.get(id_key) and source.get(id_key):
-        return bool(snapshot[id_key] == source[id_key])
+    ids = {each[id_key] for each in (snapshot, source) if each.get(id_key)}
     born, taken = source.get(born_key), snapshot.get("SnapshotCreateTime")
-    return born is not None and taken is not None and bool(taken >= born)
+    return len(ids) < 2 and born is not None and taken is not None and bool(taken >= born)
 
 
 def _relational(subject: Subject, noun: str, listing: str, name: str, source: Any, id_key: str) -> bool | str:

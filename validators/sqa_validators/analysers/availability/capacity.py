@@ -1,12 +1,22 @@
 """Scaling to nothing, switching off, and giving up redundancy."""
 
 import re
+from dataclasses import replace
 
-from sqa_protocol.values import Value
-from sqa_validators.analysers.estate import Estate
+from sqa_protocol.values import Value, is_unknown
+from sqa_validators.analysers.availability.liveness import role_of
+from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity
-from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, stops_being, types_of, weakened
-from sqa_validators.analysers.stakes import Judged, amount, falls
+from sqa_validators.analysers.resource import items
+from sqa_validators.analysers.safeguards import (
+    Safeguard,
+    Weakens,
+    aws,
+    becomes,
+    stops_being,
+    types_of,
+)
+from sqa_validators.analysers.stakes import Judged, amount, falls, settings
 
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _COUNTS = {
@@ -15,6 +25,7 @@ _COUNTS = {
     "eks_node_group": "scaling_config.desired_size scaling_config.max_size",
     "appautoscaling_target": "max_capacity",
 }
+_SUBNETS = ("vpc_zone_identifier", "network_configuration.subnets")
 _SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
 
 
@@ -114,13 +125,31 @@ _STOPPED = Safeguard(
 )  # fmt: skip
 
 
+def _running(estate: Estate) -> set[tuple[str, object]]:
+    """The jobs that something will still be doing. Node groups of one cluster all do the same."""
+    return {
+        _job(resource)
+        for types, paths in _COUNTS.items()
+        for resource in estate.of_type(*aws(types))
+        if all(amount(resource.new(path)) for path in paths.split()) and _job(resource)[1]
+    }
+
+
+def _job(resource: Resource) -> tuple[str, object]:
+    return resource.type, str(resource.new("cluster_name") or "") or role_of(resource.after)
+
+
 def _settings(estate: Estate) -> Judged:
-    for resource, finding in weakened(estate, (*SAFEGUARDS, _STOPPED)):
-        subject = resource
+    running = _running(estate)
+    for resource, finding in settings(estate, (*SAFEGUARDS, _STOPPED)):
+        if finding.attribute in _SUBNETS and any(map(is_unknown, items(resource.new(finding.attribute)))):
+            continue  # new subnets
+        if finding.rule == "availability.scaled-to-zero" and _job(resource) in running:
+            finding = replace(finding, severity="warning")  # its twin carries on, as in a blue/green release
+        servers = []
         if resource.type.endswith("_instance_state"):
             servers = estate.referenced(resource, "instance_id") + estate.referenced(resource, "identifier")
-            subject = next(iter(servers), resource)
-        yield subject, finding
+        yield next(iter(servers), resource), finding
 
 
 CHECKS = (_settings,)

@@ -35,7 +35,9 @@ _REMEDY = "Move its users to something else first, or remove them in the same pl
 
 def _is_stranded(resource: Resource, use: Use, returning: set[str]) -> bool:
     user = use.user
-    if user.type.startswith(_BYSTANDERS) and use.attribute != "policy_arn":
+    if user.type.startswith(_BYSTANDERS) and use.attribute not in ("policy_arn", "alarm_actions"):
+        return False
+    if user.type.endswith("network_acl") and use.attribute == "subnet_ids":
         return False
     if use.attribute in _PERMISSIONS + _ADDRESSES:
         return False
@@ -46,12 +48,16 @@ def _is_stranded(resource: Resource, use: Use, returning: set[str]) -> bool:
 
 def _returning(estate: Estate, resource: Resource) -> set[str]:
     """The identifiers that will mean something again once the plan is through."""
+    namesakes = estate.links.namesakes(resource)
+    heirs = estate.heirs(resource) if resource.replaced or resource.change.get("deposed") else namesakes
+    known = {name for heir in heirs for name in identifiers(heir.type, heir.after)}
+    key = natural_key(resource.type, resource.before)
+    if not any(natural_key(heir.type, heir.after) == key for heir in heirs):
+        return known
+    # An ARN comes back with the name, unless AWS makes up some other part of it.
+    chosen = max(known, key=len, default="")
     names = identifiers(resource.type, resource.before)
-    keeps_name = natural_key(resource.type, resource.before) == natural_key(resource.type, resource.after)
-    if (resource.replaced and keeps_name) or estate.links.namesakes(resource):
-        return {name for name in names if not is_generated(name)}
-    heirs = estate.heirs(resource) if resource.replaced or resource.change.get("deposed") else []
-    return {name for heir in heirs for name in identifiers(heir.type, heir.after)}
+    return known | {name for name in names if not is_generated(name.replace(chosen, ""))}
 
 
 def _in_use(estate: Estate) -> Judged:

@@ -4,7 +4,7 @@ from sqa_protocol.values import hidden_within
 from sqa_validators.analysers.availability.liveness import is_expendable
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
-from sqa_validators.analysers.stakes import Judged, is_decommissioned, listed
+from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, is_decommissioned, listed, obscured
 from sqa_validators.analysers.tags import TIERS, tier_named
 
 _ADDRESSES = ("A", "AAAA", "CNAME")
@@ -77,6 +77,9 @@ def _records(estate: Estate) -> Judged:
 def _redirected(estate: Estate, record: Resource) -> Judged:
     changed = [name for name in _TARGETS if record.changed(name)]
     if not changed:
+        return
+    if record.old("type") in _ADDRESSES + _VITAL and is_changed_under_mask(record, changed[-1]):
+        yield obscured(record, "availability.dns-redirected", changed[-1], "Traffic may go anywhere.")
         return
     now = [each for name in _TARGETS for each in estate.referenced(record, name)]
     was_live = [each for each in _targets(estate, record) if not is_expendable(estate, each)]

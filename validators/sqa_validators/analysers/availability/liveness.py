@@ -1,7 +1,8 @@
 """Which resources do work, and whose outage matters."""
 
-from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.estate import Estate, Resource, Values
 from sqa_validators.analysers.safeguards import aws
+from sqa_validators.analysers.tags import purpose, vocabulary
 
 # They run code for someone, so what they are given, they need.
 COMPUTE = frozenset(aws(
@@ -10,6 +11,7 @@ COMPUTE = frozenset(aws(
     " elastic_beanstalk_environment batch_compute_environment"
 ))  # fmt: skip
 BALANCERS = frozenset(aws("lb alb elb"))
+_VARIANTS = vocabulary("blue green old new next legacy v a b")
 _PLUMBING = ("vpc_id", "subnet_id", "subnet_ids", "subnets", "nat_gateway_id", "target_group_arn")
 
 
@@ -21,6 +23,11 @@ def is_expendable(estate: Estate, resource: Resource) -> bool:
         return False
     around = [each for name in _PLUMBING for each in estate.links.named(resource, name, resource.before)]
     return bool(around) and all(estate.tier(each) != "production" for each in around)
+
+
+def role_of(values: Values | None) -> frozenset[str]:
+    """What it is for, by its name: "api-blue" and "api-v2" do one job, and "api" and "worker" do not."""
+    return frozenset(purpose(values) - _VARIANTS)
 
 
 def users_before(estate: Estate, resource: Resource) -> list[Resource]:

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sqa_validators.analysers.availability.liveness import users_before
+from sqa_validators.analysers.availability.liveness import role_of, users_before
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.safeguards import aws
-from sqa_validators.analysers.stakes import Judged, is_decommissioned
+from sqa_validators.analysers.stakes import Judged
 from sqa_validators.analysers.tags import purpose, vocabulary
 
 _Test = Callable[[Estate, Resource], bool]
+# Their going says nothing about whether their parts may go.
+_MERE_CONTAINERS = aws("ecs_cluster lambda_function")
 _DISPENSABLE = vocabulary("bastion jump jumpbox jumphost runner builder worker stateless")
 
 
@@ -40,20 +42,14 @@ def _balancer_is_idle(estate: Estate, balancer: Resource) -> bool:
     return (is_bare and estate.fact("in_use", balancer) is False) or _traffic_moved(estate, balancer)
 
 
-def _siblings(estate: Estate, resource: Resource) -> list[Resource]:
-    whole = estate.parent(resource)
-    users = estate.users_of(whole) if whole else estate.links.instances(resource)
-    return [user for user in users if user.type == resource.type and not user.destroyed]
-
-
 def _has_siblings(estate: Estate, resource: Resource) -> bool:
-    return bool(_siblings(estate, resource))
+    return bool(estate.links.siblings(resource))
 
 
 def _listener_is_spare(estate: Estate, listener: Resource) -> bool:
     """Plain HTTP may go while HTTPS stays."""
     is_plain = listener.old("protocol") == "HTTP"
-    return is_plain and any(other.new("protocol") == "HTTPS" for other in _siblings(estate, listener))
+    return is_plain and any(other.new("protocol") == "HTTPS" for other in estate.links.siblings(listener))
 
 
 def _instance_is_spare(estate: Estate, instance: Resource) -> bool:
@@ -69,7 +65,7 @@ def _address_is_idle(estate: Estate, address: Resource) -> bool:
 
 
 def _endpoint_goes_too(estate: Estate, link: Resource) -> bool:
-    ends = ("function_name", "endpoint", "event_source_arn", "topic_arn", "subnet_id", "instance_id")
+    ends = ("endpoint", "event_source_arn", "topic_arn", "subnet_id", "instance_id")
     targets = [end for name in ends for end in estate.links.named(link, name, link.before)]
     return link.old("enabled") is False or any(target.destroyed for target in targets)
 
@@ -162,16 +158,16 @@ _REBUILD_REMEDY = "Undo the change that forces replacement, or bring up the new 
 
 def _services(estate: Estate) -> Judged:
     for service in SERVICES:
-        for resource in estate.of_type(*aws(service.types)):
-            if not resource.destroyed or (
-                is_decommissioned(estate, resource) and _whole_is_judged(estate, resource)
-            ):
+        resources = estate.of_type(*aws(service.types))
+        new_roles = {role_of(resource.after) for resource in resources if resource.created}
+        for resource in resources:
+            if not resource.destroyed or _whole_is_judged(estate, resource):
                 continue
             rule, severity, remedy = "availability.replaced", service.swapped, _REBUILD_REMEDY
             renamed = any(other.created for other in estate.links.namesakes(resource))
             if resource.actions[0] == "delete" and (resource.replaced or renamed):
                 severity = service.rebuilt
-            elif not _is_succeeded(estate, resource):
+            elif not _is_succeeded(estate, resource, new_roles):
                 rule, severity, remedy = "availability.removed", service.deleted, _DELETE_REMEDY
             if severity != "warning" and service.is_idle(estate, resource):
                 severity = "warning"
@@ -180,16 +176,15 @@ def _services(estate: Estate) -> Judged:
 
 def _whole_is_judged(estate: Estate, part: Resource) -> bool:
     whole = estate.parent(part)
-    return whole is not None and whole.type not in ("aws_ecs_cluster", "aws_subnet", "aws_lb_target_group")
+    return whole is not None and whole.destroyed and whole.type not in _MERE_CONTAINERS
 
 
-def _is_succeeded(estate: Estate, resource: Resource) -> bool:
-    """Any new service does not stand in for an old one: it must share its name, block or purpose."""
-    heirs = estate.heirs(resource)
-    if resource.replaced or resource.change.get("deposed") or not purpose(resource.before):
-        return bool(heirs)
-    was = purpose(resource.before)
-    return any(len(was & purpose(heir.after)) * 3 >= len(was) * 2 for heir in heirs[:50])
+def _is_succeeded(estate: Estate, resource: Resource, new_roles: set[frozenset[str]]) -> bool:
+    """Not every new service stands in for an old one: a named one needs a successor with its job."""
+    role = role_of(resource.before)
+    if resource.replaced or resource.change.get("deposed") or not role:
+        return bool(estate.heirs(resource))
+    return role in new_roles
 
 
 CHECKS = (_services,)

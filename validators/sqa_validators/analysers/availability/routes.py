@@ -6,7 +6,7 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.resource import dig, items
 from sqa_validators.analysers.safeguards import values_at
-from sqa_validators.analysers.stakes import Judged, listed
+from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, listed, obscured
 
 _EVERYWHERE = "0.0.0.0/0"
 
@@ -25,6 +25,8 @@ def _default_routes(estate: Estate) -> Judged:
                 consequence = f"{listed([table]) if table else 'The route table'} {outage}"
                 yield route, about(route, "availability.route-lost", "hazard", "", consequence, remedy)
     for table in estate.of_type("aws_route_table", "aws_default_route_table"):
+        if table.actions == ["update"] and is_changed_under_mask(table, "route"):
+            yield obscured(table, "availability.route-lost", "route", f"It {outage}")
         had = _EVERYWHERE in values_at(table.before, "route.cidr_block")
         has = any(_leads_out(dig(route, "cidr_block")) for route in items(table.new("route")))
         if had and table.actions == ["update"] and not (has or table in served or _is_vacant(estate, table)):

@@ -48,7 +48,11 @@ _STATELESS = aws(
     " service_discovery_ ses_configuration_set ses_event_destination ses_email_identity imagebuilder_"
     " wafv2_ip_set wafv2_regex_pattern_set wafv2_rule_group cognito_resource_server"
     " elastic_beanstalk_application_version batch_job_queue batch_compute_environment chatbot_"
-    " codedeploy_ athena_workgroup backup_vault_notifications"
+    " codedeploy_ athena_workgroup backup_vault_notifications glue_catalog_table appconfig_"
+    " cloudwatch_event_permission cloudwatch_event_connection cloudwatch_event_api_destination pipes_pipe"
+    " ses_receipt_ ses_domain_mail_from sesv2_configuration_set amplify_branch amplify_webhook"
+    " vpc_ipv4_cidr_block_association elasticache_user_group cognito_user_group api_gateway_account"
+    " appautoscaling_target lambda_code_signing_config ecr_registry_scanning_configuration"
 )
 # Providers whose resources live in the state alone.
 _LOCAL = (

@@ -83,7 +83,7 @@ def _wrong_state(estate: Estate, existing: list[Resource]) -> Iterator[Finding]:
     strangers = [
         each
         for each in estate.touched
-        if not (each.change.get("deposed") or each.change.get("importing"))
+        if not (each.change.get("deposed") or each.change.get("importing") or is_routine(each.type))
         and (each.address in recorded if each.created else each.recorded is None)
     ]
     if strangers:

@@ -28,6 +28,8 @@ _ISSUED = aws("iam_access_key cognito_user_pool_client api_gateway_api_key iam_s
 TYPES = frozenset((*_PASSWORDS, *_VAULTS, *_ISSUED))
 
 _GENERIC = vocabulary("aws prod production main this default primary app secret version ssm parameter")
+_DATABASE_WORDS = vocabulary("db database rds postgres mysql aurora")
+_CACHE_WORDS = vocabulary("redis valkey cache")
 _REMEDY = (
     "Write the new credential to the secret that consumers read in the same plan, or issue a second"
     " credential and retire the first once they have moved."
@@ -72,7 +74,11 @@ def _is_delivered(
         return any(user.touched for user in estate.users_of(resource))
     if any(origin.rpartition("data.")[2].startswith(tuple(_VAULTS)) for origin in origins):
         return True  # it is read from the secret that consumers read
-    own_words = (purpose(resource.before) | set(words(resource.address))) - _GENERIC
+    # A name's first word is usually the project's, which every secret shares.
+    name = words(resource.old("identifier") or resource.old("id"))
+    own_words = {*(name[1:] or name), *words(resource.address.rpartition(".")[2])} - _GENERIC
+    if len(estate.of_type(resource.type)) == 1:
+        own_words |= _CACHE_WORDS if "elasticache" in resource.type else _DATABASE_WORDS
     for vault, sources in writes:
         if origins & sources:
             return True

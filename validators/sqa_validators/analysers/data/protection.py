@@ -7,8 +7,8 @@ from sqa_validators.analysers import stores, tags
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.resource import dig, items
-from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being, weakened
-from sqa_validators.analysers.stakes import Judged, falls
+from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being
+from sqa_validators.analysers.stakes import Judged, falls, settings
 
 _RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_cluster"
 _SEARCH = "opensearch_domain elasticsearch_domain"
@@ -130,7 +130,23 @@ SAFEGUARDS = (
 
 
 def _settings(estate: Estate) -> Judged:
-    return weakened(estate, SAFEGUARDS)
+    return settings(estate, SAFEGUARDS)
+
+
+def _born_unencrypted(estate: Estate) -> Judged:
+    """Encryption cannot be turned on later, so it is now or never."""
+    for database in estate.of_type("aws_db_instance", "aws_rds_cluster", "aws_docdb_cluster"):
+        inherits = any(map(database.new, ("replicate_source_db", "snapshot_identifier")))
+        if database.created and not database.new("storage_encrypted") and not inherits:
+            finding = about(
+                database,
+                "data.unencrypted",
+                "missing" if estate.data_class(database) == "sensitive" else "warning",
+                "storage_encrypted",
+                "Its storage and snapshots will be in the clear, and only a rebuild can change that.",
+                "Set storage_encrypted = true.",
+            )
+            yield database, finding
 
 
 def _unrehearsed_upgrades(estate: Estate) -> Judged:
@@ -192,16 +208,17 @@ def _retagged(estate: Estate) -> Judged:
             continue
         workspace, tagged = estate.policy.get("tier"), tags.tagged_tier(store.after)
         tier = tagged if tagged == "ephemeral" else tags.strictest([tagged, workspace])
-        if tier in tags.TIERS[2:] and tags.tagged_class(store.after) != "sensitive":
+        is_lowered = tier in tags.TIERS[2:] and tags.tagged_class(store.after) != "sensitive"
+        if is_lowered or tags.masks_tier(store.after):
             finding = about(
                 store,
                 "data.marked-throwaway",
                 "missing",
                 "tags" if store.changed("tags") else "tags_all",
-                "With these tags it counts as throwaway, and a later plan could delete it unchallenged.",
+                "With these tags it can count as throwaway, and a later plan could delete it unchallenged.",
                 "Have a person confirm that its data may be lost.",
             )
             yield store, finding
 
 
-CHECKS = (_settings, _unrehearsed_upgrades, _queues, _expiring_items, _retagged)
+CHECKS = (_settings, _born_unencrypted, _unrehearsed_upgrades, _queues, _expiring_items, _retagged)

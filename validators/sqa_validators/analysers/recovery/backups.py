@@ -12,9 +12,8 @@ from sqa_validators.analysers.safeguards import (
     emptied,
     stops_being,
     types_of,
-    weakened,
 )
-from sqa_validators.analysers.stakes import Judged, amount, falls, is_decommissioned, obscured
+from sqa_validators.analysers.stakes import Judged, amount, falls, is_decommissioned, obscured, settings
 from sqa_validators.analysers.tags import purpose, vocabulary
 
 _CLUSTERS = "db_instance rds_cluster docdb_cluster neptune_cluster"
@@ -117,7 +116,7 @@ TYPES = types_of(SAFEGUARDS) | {name for types in _PROTECTIONS for name in aws(t
 
 
 def _settings(estate: Estate) -> Judged:
-    for resource, finding in weakened(estate, SAFEGUARDS):
+    for resource, finding in settings(estate, SAFEGUARDS):
         if not resource.old("replicate_source_db"):  # its source keeps the backups
             yield resource, finding
 

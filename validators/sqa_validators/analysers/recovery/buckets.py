@@ -9,7 +9,8 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about, show
 from sqa_validators.analysers.resource import Values, dig, is_blank
 from sqa_validators.analysers.safeguards import values_at
-from sqa_validators.analysers.stakes import Judged, amount, is_obscured, obscured
+from sqa_validators.analysers.stakes import Judged, amount, obscured
+from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose
 
 _Strength = tuple[float, ...]  # it gets weaker if any part falls
 
@@ -122,7 +123,9 @@ def _judge(estate: Estate, setting: _Setting, members: list[Resource]) -> Judged
             continue  # the setting moves to another resource, which is judged instead
         hidden = [value for key in setting.deciding for value in values_at({"it": now}, f"it.{key}")]
         if any(hidden_within(hidden)):
-            if any(setting.strength(was)) and (is_obscured(member, path(member)) or member in own):
+            # Masking a new value masks the old one too.
+            had_any = any(setting.strength(was)) or any(hidden_within(was))
+            if had_any and member.configures(path(member)) is not False:
                 yield obscured(member, setting.rule, path(member), setting.consequence)
             continue
         if any(new < old for old, new in zip(setting.strength(was), setting.strength(now), strict=True)):
@@ -130,11 +133,19 @@ def _judge(estate: Estate, setting: _Setting, members: list[Resource]) -> Judged
             if setting.strength is _encryption and not setting.strength(was)[0]:
                 # S3 encrypts every object anyway, so only a bucket under compliance needs it written down.
                 severity = "missing" if estate.data_class(member) == "sensitive" else "warning"
+            elif setting.strength is _versioning and _holds_by_products(estate, member):
+                severity = "warning"
             remedy = "Keep the setting. To move it to another resource, do both in one plan."
             yield member, about(
                 member, setting.rule, severity, path(member), setting.consequence, remedy,
                 before=show(was), after=show(now),
             )  # fmt: skip
+
+
+def _holds_by_products(estate: Estate, member: Resource) -> bool:
+    named = purpose((estate.parent(member) or member).before)
+    is_valued = estate.data_class(member) in ("sensitive", "backup") or named & RECORDS
+    return bool(named & (SCRATCH | BY_PRODUCTS)) and not is_valued
 
 
 CHECKS = (_weakened,)

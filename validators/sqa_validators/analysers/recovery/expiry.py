@@ -10,14 +10,11 @@ from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.recovery.buckets import by_bucket
 from sqa_validators.analysers.resource import Values, dig, items
 from sqa_validators.analysers.stakes import Judged, amount, is_obscured, obscured
-from sqa_validators.analysers.tags import purpose, vocabulary, words
+from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose, words
 
 _CONFIGURATION = "aws_s3_bucket_lifecycle_configuration"
 TYPES = frozenset({_CONFIGURATION, "aws_ecr_lifecycle_policy"})
 
-_SCRATCH = vocabulary("tmp temp temporary scratch cache caches preview previews thumbnails incomplete")
-_BY_PRODUCTS = vocabulary("log logs logging artifact artifacts build builds results exports staging debug")
-_RECORDS = vocabulary("audit trail cloudtrail compliance legal evidence")
 # By what a rule covers: days under which it is a hazard, and days under which a person should decide.
 _CURRENT = {
     "scratch": (0, 0),
@@ -59,8 +56,9 @@ def _expiries(resource: Resource, values: Values | None) -> Iterator[_Expiry]:
         narrowing = "".join(
             json.dumps(each, sort_keys=True) for each in filters if each and not is_hidden(each)
         )
-        if dig(rule, "expiration.date") and not is_hidden(dig(rule, "expiration.date")):
-            yield _Expiry(False, prefix, narrowing, 0)  # from that day on, objects go whatever their age
+        if (date := dig(rule, "expiration.date")) and not is_unknown(date):
+            # From that day on, objects go whatever their age.
+            yield _Expiry(False, prefix, narrowing, None if is_masked(date) else 0)
         for path in ("expiration.days", "noncurrent_version_expiration.days",
                      "noncurrent_version_expiration.noncurrent_days"):  # fmt: skip
             days = dig(rule, path)
@@ -75,13 +73,13 @@ def _contents(estate: Estate, member: Resource, expiry: _Expiry) -> str:
     bucket = estate.parent(member) or member
     named, folder = purpose(bucket.before or member.after), set(words(expiry.prefix))
     data_class = estate.data_class(member)
-    if (folder | set(words(expiry.narrowing))) & _SCRATCH:
+    if (folder | set(words(expiry.narrowing))) & SCRATCH:
         return "scratch"
     if data_class == "backup" or folder & {"backup", "backups"}:
         return "backup"
-    if (named | folder) & _RECORDS or (data_class == "sensitive" and not folder & _BY_PRODUCTS):
+    if (named | folder) & RECORDS or (data_class == "sensitive" and not folder & BY_PRODUCTS):
         return "records"
-    return "scratch" if named & _SCRATCH else "by-product" if (named | folder) & _BY_PRODUCTS else "data"
+    return "scratch" if named & SCRATCH else "by-product" if (named | folder) & BY_PRODUCTS else "data"
 
 
 def _objects(estate: Estate) -> Judged:
