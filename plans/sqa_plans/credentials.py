@@ -14,14 +14,17 @@ _SECRET_NAME = re.compile(
 # A name that ends in one of these describes a secret, or points at one.
 _DESCRIPTIONS = frozenset(
     """
-    action age algorithm alias arn arns at authentication count date days description duration enabled
-    encryption endpoint expiration expiry file fingerprint format header hours id identifier ids issuer
-    length lifetime location manager method minutes mode name names param parameter path period policy
-    prefix prevention provider ref region required role rotation seconds size source spec stage stages state
-    status store time timeout ttl type types units uri url usage validity version
+    action age algorithm alias arn arns at audience authentication claim claims count date days
+    description domain domains duration enabled encryption endpoint expiration expiry expression file
+    fingerprint format header hours id identifier ids issuer length lifetime limit location manager method
+    minutes mode model name names param parameter path period policy prefix prevention provider ref region
+    required role rotation scope scopes seconds size source spec stage stages state status store strategy
+    target time timeout ttl type types units uri url usage used validity version window
     """.split()  # noqa: SIM905
 )
 _REQUEST_TOKEN = re.compile(r"\b(?:creation|idempotency|lock|change|update|request) token$")
+# In the AWS provider these hold a mode and a KMS key. As variables or headers they are spelled otherwise.
+_PROVIDER_SETTINGS = frozenset({"authorization", "encryption_key"})
 
 _SECRET_ATTRIBUTES = {
     "aws_api_gateway_api_key": {"value"},
@@ -46,7 +49,10 @@ _SHAPES = [
     for cues, pattern in (
         (("private key",), r"(-----BEGIN [A-Z ]{0,20}PRIVATE KEY.*?(?:-----END [A-Z ]{0,40}-----|\Z))"),
         (("://",), r"://[^\s/:@\"']{0,256}+:([^\s/@\"']{1,512}+)@"),
-        (("gh", "glpat-"), r"\b((?:gh[pousr]_|github_pat_|glpat-)[\w-]{20,})"),
+        (
+            ("ghp_", "gho_", "ghu_", "ghs_", "ghr_", "github_pat_", "glpat-"),
+            r"\b((?:gh[pousr]_|github_pat_|glpat-)[\w-]{20,})",
+        ),
         (("xox", "sk_", "sk-"), r"(?<![\w-])(xox[abprs]-[\w-]{10,}|sk_(?:live|test)_\w{16,}|sk-[\w-]{32,})"),
         (("hooks.slack",), r"hooks\.slack\.com/services/([\w/]{20,})"),
         (("eyj",), r"(?<![\w-])(eyJ[\w-]{8,}+\.[\w-]{8,}+\.[\w-]{8,}+)"),
@@ -55,22 +61,24 @@ _SHAPES = [
         (("--pass",), r"--password[ =]([^\s-]\S*)"),
     )
 ]
-_CUE = re.compile(r"pass|pwd|secret|token|key|credential|psk|authorization|connection")
-_VALUE = r"""(?:"((?:[^"\\]|\\.){1,4096}+)"|'([^']{1,4096}+)'|([^\s"'{\[&;,]{1,4096}+))"""
+_NAME_CUES = ("pass", "pwd", "secret", "token", "key", "credential", "psk", "authorization", "connection")
+_VALUE = re.compile(r""""((?:[^"\\]|\\.)++)|'([^']++)|([^\s"'{\[&;,]++)""")
 _EQUALS = r"""(?:\\?["']\s*+[:=]|[ \t]*+=|:[ \t])[ \t]*+\\?"""
-_ASSIGNMENT = re.compile(rf"(?<![\w.:/-])([\w.-]{{1,80}}+)(?={_EQUALS}{_VALUE})")
+_ASSIGNMENT = re.compile(rf"(?<![\w.:/-])([\w.-]{{1,80}}+){_EQUALS}")
 _PAIR_NAME = r'"(?:name|key)"\s*:\s*"(?P<name>[^"]{1,80})"'
 _PAIR_VALUE = r'"value"\s*:\s*"(?P<value>(?:[^"\\]|\\.)++)"'
 _NAME_VALUE_PAIRS = [
     re.compile(rf"{first}\s*,\s*{second}", re.IGNORECASE)
     for first, second in ((_PAIR_NAME, _PAIR_VALUE), (_PAIR_VALUE, _PAIR_NAME))
 ]
-_ANY_CUE = re.compile("|".join([_CUE.pattern, *(re.escape(cue) for cues, _ in _SHAPES for cue in cues)]))
+_CUES = (*_NAME_CUES, *(cue for cues, _ in _SHAPES for cue in cues))
+_ANY_CUE = re.compile("|".join(map(re.escape, _CUES)))
 
 
 @lru_cache(maxsize=8192)
 def is_secret_name(name: str) -> bool:
-    if ":" in name or len(name) > 128:  # IAM condition keys, such as an OIDC token's subject
+    # A colon means an IAM condition key, such as an OIDC token's subject.
+    if ":" in name or len(name) > 128 or name in _PROVIDER_SETTINGS:
         return False
     words = [word.lower() for word in _WORD.findall(name)]
     phrase = " ".join(words)
@@ -111,17 +119,21 @@ def holds_secret_value(block: dict[str, Any]) -> bool:
 def credential_spans(text: str) -> Iterator[tuple[int, int]]:
     """Where text holds something with the shape of a credential."""
     lowered = text.lower()
-    if not _ANY_CUE.search(lowered):
+    # One pattern is quicker on short text, and separate searches are on long text.
+    if not (_ANY_CUE.search(lowered) if len(text) < 100 else any(map(lowered.__contains__, _CUES))):
         return
     for cues, pattern in _SHAPES:
         if any(cue in lowered for cue in cues):
             yield from (match.span(1) for match in pattern.finditer(text))
-    if not _CUE.search(lowered):
+    if not any(map(lowered.__contains__, _NAME_CUES)):
         return
-    for match in _ASSIGNMENT.finditer(text):
-        group = match.lastindex or 0
-        if is_secret_name(match[1]) and not is_public(match[group]):
-            yield match.span(group)
+    position = 0
+    while assignment := _ASSIGNMENT.search(text, position):
+        position = assignment.end()
+        if is_secret_name(assignment[1]) and (value := _VALUE.match(text, position)):
+            position, group = value.end(), value.lastindex or 0
+            if not is_public(value[group]):
+                yield value.span(group)
     if '"value"' in lowered:
         for pattern in _NAME_VALUE_PAIRS:
             for match in pattern.finditer(text):

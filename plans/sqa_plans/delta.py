@@ -7,13 +7,13 @@ from sqa_plans.entries import Entries, Entry
 from sqa_plans.hcl_modules import Sources as Sources
 from sqa_plans.masking import Masker
 from sqa_plans.recovery import Recovery
-from sqa_plans.shapes import Json, any_marked, bounded_depth, malformed, mapping, objects, optional_text, text
+from sqa_plans.shapes import Json, any_marked, malformed, mapping, objects, optional_text, text, walking_json
 from sqa_protocol.contract import Change, Delta
 
 
 def derive_delta(plan: Json, sources: Sources | None = None) -> Delta:
     """`sources` maps a module's key ("" for the root, "a.b" below it) to its files' names and text."""
-    with bounded_depth():
+    with walking_json():
         entries = Entries(plan)
         masker = Masker.for_plan(plan, entries)
         recovery = Recovery(plan, entries, masker, sources)

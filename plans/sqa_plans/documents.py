@@ -10,6 +10,7 @@ from array import array
 from itertools import accumulate
 from typing import Any, NoReturn
 
+from sqa_plans.shapes import walking_json
 from sqa_protocol.errors import FormatError
 
 MAX_BYTES = 256 * 2**20
@@ -51,11 +52,12 @@ def parse(text: str, start: int, what: str, hint: str) -> tuple[Any, int]:
     _check_structure(text, what)
     decoder = json.JSONDecoder(object_pairs_hook=unique_keys, parse_constant=_refuse_constant)
     try:
-        value, end = decoder.raw_decode(text, start)
+        with walking_json():
+            value, end = decoder.raw_decode(text, start)
         if _SURROGATE.search(text):
             json.dumps(value, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
-        if error.msg.startswith("Unterminated") or len(text[error.pos :].strip()) < 6:
+        if error.msg.startswith("Unterminated") or re.fullmatch(r"[\w.+\\-]*+\s*+", text[error.pos :]):
             raise FormatError(f"{what} is cut off: its JSON does not end.", hint) from None
         place = f"line {error.lineno}, column {error.colno}"
         raise FormatError(f"{what} is cut off or is not valid JSON at {place}.", hint) from None
@@ -63,8 +65,8 @@ def parse(text: str, start: int, what: str, hint: str) -> tuple[Any, int]:
         raise FormatError(f"{what} holds a string that is not valid Unicode.", hint) from None
     except _Ambiguous as error:
         raise FormatError(f"{what} holds {error}, which Terraform never writes.", hint) from None
-    except (ValueError, RecursionError):
-        raise FormatError(f"{what} holds a number too long, or a value too deep, to read.", hint) from None
+    except ValueError:
+        raise FormatError(f"{what} holds a number that is too long to read.", hint) from None
     return value, end
 
 

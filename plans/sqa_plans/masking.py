@@ -12,8 +12,9 @@ from sqa_plans import credentials
 from sqa_plans.addresses import QUOTED_KEY
 from sqa_plans.credentials import credential_spans, is_secret_name
 from sqa_plans.entries import Entries
-from sqa_plans.secrets import NOT_SECRET_BLOCK, SHORTEST, Finder, Secrets, collect, spellings
-from sqa_plans.shapes import Json, any_marked, bounded_depth
+from sqa_plans.finder import Finder
+from sqa_plans.secrets import NOT_SECRET_BLOCK, Secrets, collect
+from sqa_plans.shapes import Json, any_marked, walking_json
 from sqa_protocol.values import Value, escape_key, masked, number, unknown
 
 REDACTED = "(sensitive)"
@@ -21,15 +22,14 @@ _ITSELF = object()
 
 
 def secrets_in(plan: Json) -> set[str]:
-    with bounded_depth():
+    with walking_json():
         return collect(plan, Entries(plan)).values
 
 
 def scrub(text: str, secrets: Iterable[str]) -> str:
     """Free text without the known secrets, and without anything shaped like a credential."""
-    finder = Finder(form for secret in secrets if len(secret) >= SHORTEST for form in spellings(secret))
     pieces, position = [], 0
-    for start, end in sorted([*finder.spans(text), *credential_spans(text)]):
+    for start, end in sorted([*Finder(secrets).spans(text), *credential_spans(text)]):
         if start >= position:
             pieces += [text[position:start], REDACTED]
         position = max(position, end)
@@ -91,9 +91,7 @@ class Masker:
         return self._aliases.get(key, key)
 
     def _encode(self, value: Any, marks: list[Any], unknowns: Any, old: Any, name: str) -> Value:
-        if unknowns and type(unknowns) is not type(value) and any_marked(unknowns):
-            return unknown()
-        if unknowns is True:
+        if unknowns is True or (unknowns and type(unknowns) is not type(value) and any_marked(unknowns)):
             return unknown()
         if value is None:
             return None

@@ -4,22 +4,21 @@ import base64
 import hashlib
 import json
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
-from urllib.parse import quote
 
 from sqa_plans import credentials
 from sqa_plans.credentials import is_secret_name
 from sqa_plans.entries import Entries
+from sqa_plans.finder import SHORTEST, Finder
 from sqa_plans.shapes import Json, any_marked, mapping
 
-SHORTEST = 4
 SHORTEST_INSIDE = 6
-_FEW = 48
 _ORDINARY = re.compile(r"[A-Za-z]{1,12}|\d{1,5}")
+_ACCOUNT = re.compile(r"\d{12}")
 _NETWORK = re.compile(r"[\d.]+/\d+")
+_SECRET_STORES = ("aws_secretsmanager_secret", "aws_ssm_parameter")
 # Its keys are the names of tokens, and its values are units of time.
 NOT_SECRET_BLOCK = "token_validity_units"
 
@@ -30,10 +29,13 @@ class Secrets:
     def __init__(self) -> None:
         self.values: set[str] = set()
         self.distinctive: set[str] = set()
+        self._store_names: set[str] = set()  # DB_SECRET=app/db names a secret and is none
 
     def add(self, value: Any, name: str = "", *, whole: bool = True) -> None:
         """Record a sensitive value. Not every member of a sensitive collection is a secret by itself."""
-        if isinstance(value, dict):
+        if isinstance(value, dict) and {"arn", "id"} <= value.keys():  # a whole resource, as an output
+            self.search(value)
+        elif isinstance(value, dict):
             for key, item in value.items():
                 self.add(item, key, whole=False)
         elif isinstance(value, list):
@@ -45,13 +47,17 @@ class Secrets:
             named, ordinary = is_secret_name(name), _ORDINARY.fullmatch(value)
             if whole or named or not (ordinary or _NETWORK.fullmatch(value)):
                 self.values.add(value)
-                if len(value) >= SHORTEST_INSIDE and (named or not ordinary):
+                if len(value) >= SHORTEST_INSIDE and (named or not (ordinary or _ACCOUNT.fullmatch(value))):
                     self.distinctive.add(value)
             if value.startswith("{"):
                 self.search(_json_or_none(value))
 
     def add_resource(self, kind: str, values: Json | None, marks: Any) -> None:
-        if not values or credentials.is_plain_parameter(kind, values):
+        if not values:
+            return
+        if kind in _SECRET_STORES and isinstance(marks or {}, dict) and not (marks or {}).get("name"):
+            self._store_names.add(str(values.get("name")))
+        if credentials.is_plain_parameter(kind, values):
             return
         for name in credentials.secret_attributes(kind, values):
             self.add(values.get(name), "secret")
@@ -93,44 +99,12 @@ class Secrets:
 
     @cached_property
     def _exact(self) -> set[str]:
-        return self.values | {digest for value in self.values for digest in _digests(value)}
+        values = self.values - self._store_names
+        return values | {digest for value in values for digest in _digests(value)}
 
     @cached_property
-    def _finder(self) -> "Finder":
-        return Finder(form for value in self.distinctive for form in spellings(value))
-
-
-class Finder:
-    """Find any of many strings in time that does not grow with their number."""
-
-    def __init__(self, needles: Iterable[str]) -> None:
-        self._needles = set(needles)
-        self._lengths: dict[str, set[int]] = defaultdict(set)
-        for needle in self._needles:
-            self._lengths[needle[:SHORTEST]].add(len(needle))
-
-    def occurs_in(self, text: str) -> bool:
-        if len(self._needles) <= _FEW:
-            return any(map(text.__contains__, self._needles))
-        return next(self.spans(text), None) is not None
-
-    def spans(self, text: str) -> Iterator[tuple[int, int]]:
-        if len(self._needles) <= _FEW and not self.occurs_in(text):
-            return
-        lengths = self._lengths
-        for start in range(len(text) - SHORTEST + 1):
-            if (prefix := text[start : start + SHORTEST]) in lengths:
-                for length in lengths[prefix]:
-                    if text[start : start + length] in self._needles:
-                        yield start, min(start + length, len(text))
-
-
-def spellings(secret: str) -> set[str]:
-    """A secret as it stands in plain text, in JSON, in a URL and in base64."""
-    escaped = json.dumps(secret, ensure_ascii=False)[1:-1]
-    as_terraform = escaped.replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
-    data = secret.encode(errors="replace")
-    return {secret, escaped, as_terraform, quote(data, safe=""), base64.b64encode(data).decode().rstrip("=")}
+    def _finder(self) -> Finder:
+        return Finder(self.distinctive - self._store_names)
 
 
 def _digests(secret: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Take typed parts out of untrusted JSON. Errors name the place and never the value."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -59,8 +60,14 @@ def any_marked(marks: Any) -> bool:
 
 
 @contextmanager
-def bounded_depth() -> Iterator[None]:
+def walking_json() -> Iterator[None]:
+    """Refuse what is too deep to walk. JSON has no cycles, so the collector would only slow the walk."""
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         yield
     except RecursionError:
         raise malformed("a value or a chain of references", "is nested too deeply") from None
+    finally:
+        if collecting:
+            gc.enable()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqa_plans.addresses import Steps, split
 from sqa_plans.configuration import Configuration
-from sqa_plans.shapes import Json, bounded_depth
+from sqa_plans.shapes import Json, walking_json
 
 MAX_SOURCE_BYTES = 16 * 2**20
 _SUFFIXES = (".tf", ".tf.json", ".tofu", ".tofu.json")
@@ -15,7 +15,7 @@ _DECLARATION = re.compile(r'^[ \t]*(resource|data|module)((?:[ \t]+"?[\w-]+"?){1
 
 def read_sources(directory: Path, plan: Json) -> dict[str, dict[str, str]] | None:
     """Each module whose files declare all that the plan says it holds. None unless the root's do."""
-    with bounded_depth():
+    with walking_json():
         configuration = Configuration(plan)
     installed = _installed_modules(directory)
     folders: dict[Steps, Path] = {(): directory}

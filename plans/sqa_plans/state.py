@@ -9,7 +9,7 @@ from sqa_plans.addresses import key_step
 from sqa_plans.entries import Entries, Instance
 from sqa_plans.masking import Masker
 from sqa_plans.secrets import Secrets
-from sqa_plans.shapes import Json, bounded_depth, malformed, mapping, objects, optional_text, text, texts
+from sqa_plans.shapes import Json, malformed, mapping, objects, optional_text, text, texts, walking_json
 from sqa_protocol.canonical import digest_of
 from sqa_protocol.contract import StateIdentity
 from sqa_protocol.errors import FormatError
@@ -27,7 +27,7 @@ class State:
 
 def state_of_plan(plan: Json) -> State:
     """What the plan says that it started from. Plan JSON names no lineage and no serial."""
-    with bounded_depth():
+    with walking_json():
         entries = Entries(plan)
         current = {entry.address: entry for entry in entries.changes if not entry.deposed}
         found = {instance.address: instance for instance in entries.prior if not instance.deposed}
@@ -54,7 +54,7 @@ def read_state(data: bytes | None) -> State:
     serial = document.get("serial")
     if type(serial) is not int or not 0 <= serial <= MAX_INTEGER:
         raise malformed("the state's serial", "is not a whole number")
-    with bounded_depth():
+    with walking_json():
         found = list(_instances(document))
         secrets = Secrets()
         secrets.add_outputs(document.get("outputs"))
@@ -100,6 +100,8 @@ def _instances(document: Json) -> Iterator[Instance]:
         kind, mode, name = (
             text(resource.get(key), f"a resource's {key}") for key in ("type", "mode", "name")
         )
+        if mode not in ("managed", "data", "ephemeral"):
+            raise malformed("a resource's mode", "is not one that this release knows")
         module = optional_text(resource.get("module"), "a resource's module")
         address = ".".join(filter(None, [module, None if mode == "managed" else mode, kind, name]))
         for item in objects(resource.get("instances"), "a resource's instances"):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sqa_plans.delta import derive_delta
+from sqa_plans.finder import Finder
 from sqa_plans.masking import scrub, secrets_in
 from sqa_plans.state import state_of_plan
 from sqa_protocol.values import masked
@@ -65,6 +66,8 @@ def test_what_analysers_need_is_left_alone():
         "minimum_password_length": 14,
         "password": None,
         "policy": POLICY,
+        "authorization": "AWS_IAM",
+        "token_domains": ["example.com"],
         "metadata_options": [{"http_tokens": "optional"}],
         "parameter": [{"name": "password_encryption", "value": "md5"}],
         "token_validity_units": [{"access_token": "hours"}],
@@ -171,3 +174,22 @@ def test_scrub_takes_out_known_values_and_credentials_and_keeps_the_rest():
         "(sensitive)\ndone"
     )
     assert scrub("Rotate the password for the database", set()) == "Rotate the password for the database"
+
+
+@given(st.sets(st.text("ab", min_size=4, max_size=30), max_size=3), st.text("ab", max_size=20))
+def test_the_finder_finds_every_place_that_a_plain_search_does(secrets, filler):
+    text = filler + filler.join(sorted(secrets))
+    expected = {(i, i + len(s)) for s in secrets for i in range(len(text)) if text.startswith(s, i)}
+    assert set(Finder(secrets).spans(text)) == expected
+
+
+def test_names_and_accounts_that_only_sit_near_a_secret_stay_readable():
+    store = {"name": "app/db-1", "policy": f'{{"Resource": "{ARN}/app/db-1"}}', "class": "db.t3.micro"}
+    whole_resource = {"arn": ARN, "id": "a", "class": "db.t3.micro", "password": SECRET}
+    document = plan(
+        create("aws_secretsmanager_secret.a", store),
+        create("aws_x.b", {"DB_SECRET": "app/db-1", "account": Secret("111122223333")}),
+        output_changes={"db": {"after": whole_resource, "after_sensitive": True}},
+    )
+    assert derive_delta(document).changes[0].after == store
+    assert SECRET in secrets_in(document)

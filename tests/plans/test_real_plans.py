@@ -139,6 +139,7 @@ def test_a_targeted_plan_is_incomplete(real):
         "plan",
         "-destroy",
         "-out=part",
+        "-target=terraform_data.old",
         "-target=terraform_data.renamed",
         cwd=real.folder,
     )

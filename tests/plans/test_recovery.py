@@ -190,6 +190,7 @@ def test_the_hcl_parser_is_not_loaded_until_something_needs_it():
     document = plan(create("aws_x.a", {"name": "a", "id": UNKNOWN}, computed=["id"]))
     program = (
         "import sys; from sqa_plans.delta import derive_delta;"
-        f"derive_delta({document!r}, {{'': {{'main.tf': 'resource aws_x a {{}}'}}}}); print('hcl2' in sys.modules)"
+        f"derive_delta({document!r}, {{'': {{'main.tf': 'resource aws_x a {{}}'}}}});"
+        "print('hcl2' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

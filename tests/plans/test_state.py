@@ -49,6 +49,7 @@ def test_a_state_file_is_masked_by_its_paths_and_by_name():
         (state_file(serial=-1), "serial"),
         (state_file(lineage=None), "lineage"),
         (state_file(encrypted_data="AAAA"), "encrypted"),
+        (state_file().replace(b"managed", b"other"), "mode"),
         (state_file({"attributes": "x"}), "attributes"),
     ],
 )
