@@ -1,6 +1,6 @@
 import pytest
 
-from support.builders import create, delete, keep, update
+from support.builders import UNKNOWN, create, delete, keep, update
 from support.policies import (
     FROM_LAMBDA,
     OTHER,
@@ -182,3 +182,9 @@ def test_widening_who_is_trusted():
 
     assert edit([pool("authenticated")], [pool("unauthenticated")]) == {"oidc-subject"}
     assert edit([pool("unauthenticated")], [pool("authenticated")]) == set()
+
+
+@pytest.mark.parametrize("scope", ["cluster", [None], UNKNOWN])
+def test_a_scope_that_cannot_be_read_is_the_whole_cluster(scope):
+    values = {"policy_arn": "AmazonEKSClusterAdminPolicy", "access_scope": scope}
+    assert stops(create("aws_eks_access_policy_association.dev", values)) == {"cluster-admin"}

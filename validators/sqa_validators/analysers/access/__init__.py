@@ -21,7 +21,9 @@ _IDENTITY_TYPES = frozenset(
     | {attachments.SSO_BOUNDARY, "aws_iam_policy"}
     | exclusive.TYPES
 )
-KNOWN_TYPES = _IDENTITY_TYPES.union(PLACES, delegation.TYPES, guardrails.TYPES)
+# Of a bucket or a vault only the policy is understood here, so it does not count as known.
+_POLICY_TYPES = {name for name in PLACES if name.endswith(("_policy", "_permission", "_grant"))}
+KNOWN_TYPES = _IDENTITY_TYPES.union(_POLICY_TYPES, delegation.TYPES, guardrails.TYPES)
 _SEVERITIES = ("hazard", "missing", "warning")
 
 
@@ -35,7 +37,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
 
 def _findings(estate: Estate) -> Iterator[Finding]:
     touched = {resource.type for resource in estate.touched}
-    if touched.isdisjoint(KNOWN_TYPES.union(delegation.RUNS_AS)):
+    if touched.isdisjoint(KNOWN_TYPES.union(PLACES, delegation.RUNS_AS)):
         return
     context = Context(estate)
     if touched & _IDENTITY_TYPES:

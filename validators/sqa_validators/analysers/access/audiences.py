@@ -8,13 +8,12 @@ from sqa_validators.analysers.access.arns import account_of
 from sqa_validators.analysers.access.conditions import guard_kind, is_negated, restricts
 from sqa_validators.analysers.access.statements import HIDDEN, Condition, Statement, covers, is_pattern
 
-# AWS's own accounts that deliver load balancer, billing and Redshift logs to customers' buckets.
+# AWS's own accounts that deliver load balancer logs and billing reports to customers' buckets.
 LOG_DELIVERY_ACCOUNTS = frozenset(
     """127311923021 033677994240 027434742980 797873946194 098369216593 754344448648 589379963580
     718504428378 383597477331 600734575887 114774131450 783225319266 582318560864 985666609251
     054676820928 156460612806 652711504416 635631232127 009996457667 897822967062 076674570225
-    507241528517 048591011584 190560391635 638102146993 037604701340 386209384616 193672423079
-    391106570357 262260360010 902366379725 210876761215 053454850223""".split()  # noqa: SIM905
+    507241528517 048591011584 190560391635 638102146993 037604701340 386209384616""".split()  # noqa: SIM905
 )
 _ORGANISATION = re.compile(r"o-[a-z0-9]{10,32}")
 

@@ -8,7 +8,7 @@ from sqa_validators.analysers.access.arns import account_of
 from sqa_validators.analysers.access.audiences import Audience
 from sqa_validators.analysers.access.context import Context, finding, unreadable
 from sqa_validators.analysers.access.holders import Holder
-from sqa_validators.analysers.access.names import Side, items, values
+from sqa_validators.analysers.access.names import Side, blocks, items, values
 from sqa_validators.analysers.access.partners import Partners
 from sqa_validators.analysers.access.statements import HIDDEN
 from sqa_validators.analysers.estate import Resource
@@ -168,7 +168,7 @@ def _is_cluster_admin(entry: dict[str, Value]) -> bool:
     if "system:masters" in items(entry.get("kubernetes_groups")):
         return True
     policy = entry.get("policy_arn")
-    whole = any(scope.get("type") != "namespace" for scope in items(entry.get("access_scope")))
+    whole = any(scope.get("type") != "namespace" for scope in blocks(entry.get("access_scope")))
     return whole and (is_hidden(policy) or str(policy).endswith(_CLUSTER_ADMINS))
 
 

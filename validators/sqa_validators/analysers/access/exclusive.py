@@ -35,7 +35,7 @@ def _owns_holder(context: Context, resource: Resource) -> Iterator[Finding]:
         return
     for holder in context.holders.named(kind, resource, f"{kind}_name"):
         kept = {source.name for source in holder.sources["after"] if source.path[-1][0] is resource}
-        kept |= set(items(resource.new(attribute)))
+        kept |= set(map(str, items(resource.new(attribute))))
         had = {source.name for source in holder.sources["before"]}
         lost = [s for s in holder.sources["after"] if _is_inline(s) == inline and s.name in had - kept]
         # Taking a name off the list is a deliberate narrowing, unless a Deny goes with it.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from functools import cached_property
 from typing import Literal
 
-from sqa_protocol.values import Value, is_hidden, is_masked, is_unknown
+from sqa_protocol.values import Value, is_hidden, is_masked, is_unknown, unknown
 from sqa_validators.analysers.access.statements import HIDDEN, NEW, OWN_ACCOUNT
 from sqa_validators.analysers.estate import Estate, Resource
 
@@ -46,6 +46,11 @@ def values(resource: Resource, side: Side) -> dict[str, Value]:
 def items(value: Value) -> list[Value]:
     """A list attribute's elements. One that is hidden as a whole counts as one hidden element."""
     return value if isinstance(value, list) else [] if value in (None, "") else [value]
+
+
+def blocks(value: Value) -> list[dict[str, Value]]:
+    """A list of nested blocks. Whatever is not a block is read as one that is hidden."""
+    return [item if isinstance(item, dict) else unknown() for item in items(value)]
 
 
 def short_name(name: str) -> str:

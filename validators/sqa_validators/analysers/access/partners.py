@@ -5,6 +5,7 @@ from functools import cached_property
 from sqa_validators.analysers.access.arns import account_of
 from sqa_validators.analysers.access.audiences import Audience, admitted
 from sqa_validators.analysers.access.context import Context
+from sqa_validators.analysers.access.names import blocks
 from sqa_validators.analysers.access.statements import Statement
 from sqa_validators.analysers.access.targets import Target
 
@@ -29,8 +30,7 @@ class Partners:
         own = set(self._context.names.own_accounts)
         for mode in ("managed", "data"):
             for resource in self._estate.of_type(_ORGANISATIONS, _ORIGIN_IDENTITIES, mode=mode):
-                accounts = resource.old("accounts")
-                own |= {str(entry.get("id")) for entry in (accounts if isinstance(accounts, list) else ())}
+                own |= {str(entry.get("id")) for entry in blocks(resource.old("accounts"))}
                 own |= {str(resource.old("id")), str(resource.old("s3_canonical_user_id"))}
         return own if self._estate.own_accounts else own | self._apparent_account()
 

@@ -11,7 +11,7 @@ from sqa_validators.analysers.access.audiences import (
 from sqa_validators.analysers.access.catalogue import is_read
 from sqa_validators.analysers.access.conditions import guards
 from sqa_validators.analysers.access.context import Context, finding
-from sqa_validators.analysers.access.names import items
+from sqa_validators.analysers.access.names import blocks
 from sqa_validators.analysers.access.partners import Partners
 from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, remaining_denies
 from sqa_validators.analysers.access.statements import HIDDEN, Statement, listed
@@ -112,7 +112,7 @@ def _meant_to_be_open(context: Context, target: Target, statement: Statement, da
     if resource.type in ("aws_opensearch_domain", "aws_elasticsearch_domain"):
         # The network or the domain's own user database decides, as AWS recommends for these.
         own_users = any(
-            block.get("enabled") is True for block in items(resource.new("advanced_security_options"))
+            block.get("enabled") is True for block in blocks(resource.new("advanced_security_options"))
         )
         walled = isinstance(resource.new("vpc_options"), list) and bool(resource.new("vpc_options"))
         return (walled or own_users) and not target.policy["before"].statements

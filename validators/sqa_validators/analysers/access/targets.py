@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from sqa_validators.analysers.access.context import Context
 from sqa_validators.analysers.access.documents import is_default
 from sqa_validators.analysers.access.holders import SIDES
-from sqa_validators.analysers.access.names import Side, items, values
+from sqa_validators.analysers.access.names import Side, blocks, items, values
 from sqa_validators.analysers.access.places import PLACES
 from sqa_validators.analysers.access.statements import HIDDEN, OWN_ACCOUNT, Document, from_json, joined
 from sqa_validators.analysers.estate import Resource
@@ -146,7 +146,7 @@ def _spelt_out(context: Context, writer: Resource, side: Side) -> Document:
     for attribute, (operator, key) in _ARGUMENT_CONDITIONS.items():
         if text(attribute):
             tests.setdefault(operator, {})[key] = text(attribute)
-    for block in items(own.get("condition")):
+    for block in blocks(own.get("condition")):
         value = context.names.text(block.get("value", block), writer, "condition")
         tests.setdefault("StringEquals", {})[str(block.get("key", HIDDEN))] = value
     operations = [f"kms:{name if isinstance(name, str) else '*'}" for name in items(own.get("operations"))]
