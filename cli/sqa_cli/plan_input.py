@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sqa_plans.reader import MAX_PLAN_BYTES, is_saved_plan, read_plan
-from sqa_protocol.errors import SqaError
+from sqa_protocol.errors import FormatError, Refusal, SqaError
 
 Sources = Mapping[str, Mapping[str, str]]
 
@@ -40,7 +40,10 @@ def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[di
     from sqa_plans.saved import SavedPlan
     from sqa_plans.terraform import TerraformError, find_terraform
 
-    sources = SavedPlan.read(data).sources
+    try:
+        sources = SavedPlan.read(data).sources
+    except Refusal as refusal:  # nothing was judged, so this is an error and not a verdict
+        raise FormatError(refusal.message, refusal.hint) from None
     initialised = next((folder for folder in candidates if (folder / ".terraform").is_dir()), candidates[-1])
     with tempfile.NamedTemporaryFile(suffix=".tfplan") as copy:
         copy.write(data)
