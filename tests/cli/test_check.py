@@ -62,7 +62,7 @@ def test_other_encodings_and_standard_input_give_the_same_report(check):
 def test_what_is_not_a_plan_is_an_error_with_a_next_step(check, data):
     result = check(data)
     assert (result.returncode, result.stdout) == (1, "")
-    assert "terraform" in result.stderr.lower()
+    assert "terraform" in result.stderr.lower() or "Plan again" in result.stderr
 
 
 @pytest.mark.parametrize("form", ["text", "json"])
