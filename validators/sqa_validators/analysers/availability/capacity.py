@@ -109,6 +109,9 @@ SAFEGUARDS = (
     _alone("mq_broker", "deployment_mode", becomes("SINGLE_INSTANCE")),
     _alone("autoscaling_group", "vpc_zone_identifier", _one_left),
     _alone("ecs_service", "network_configuration.subnets", _one_left),
+    Safeguard("availability.endpoint-changed", "db_instance rds_cluster", "identifier port",
+              lambda old, new: bool(old and new), "Clients fail until they learn its new address.",
+              "Put a proxy or a DNS name of your own in front of it first.", "missing"),
     Safeguard("availability.protection-removed", "lb alb", "enable_deletion_protection", stops_being(True),
               "The guard against accidental deletion is lifted.", "Leave it on until it is to be deleted.",
               "warning"),
@@ -144,6 +147,8 @@ def _settings(estate: Estate) -> Judged:
     for resource, finding in settings(estate, (*SAFEGUARDS, _STOPPED)):
         if finding.attribute in _SUBNETS and any(map(is_unknown, items(resource.new(finding.attribute)))):
             continue  # new subnets
+        if finding.rule == "availability.endpoint-changed" and resource.replaced:
+            continue  # the data concern says more
         if finding.rule == "availability.scaled-to-zero" and _job(resource) in running:
             finding = replace(finding, severity="warning")  # its twin carries on, as in a blue/green release
         servers = []

@@ -23,6 +23,7 @@ _BYSTANDERS = aws(
     " docdb_cluster_snapshot neptune_cluster_snapshot redshift_cluster_snapshot ami budgets_ ec2_tag"
 )
 _PERMISSIONS = ("policy", "inline_policy", "assume_role_policy", "access_policies")
+_IDENTITY_PROVIDERS = aws("iam_openid_connect_provider iam_saml_provider")
 _ADDRESSES = ("cidr_blocks", "cidr_ipv4", "cidr_block")
 _FACTS = {
     "aws_security_group": ("in_use", True, "Network interfaces are attached to it."),
@@ -39,7 +40,7 @@ def _is_stranded(resource: Resource, use: Use, returning: set[str]) -> bool:
         return False
     if user.type.endswith("network_acl") and use.attribute == "subnet_ids":
         return False
-    if use.attribute in _PERMISSIONS + _ADDRESSES:
+    if use.attribute in _PERMISSIONS + _ADDRESSES and resource.type not in _IDENTITY_PROVIDERS:
         return False
     if user.type == "aws_instance" and resource.type in _NEEDED_AT_LAUNCH:
         return False
@@ -116,4 +117,18 @@ def _has_own_policies(role: Resource) -> bool:
     return any(role.changed(name) and role.new(name) for name in ("inline_policy", "managed_policy_arns"))
 
 
-CHECKS = (_in_use, _stripped_roles)
+def _streams(estate: Estate) -> Judged:
+    for table in estate.of_type("aws_dynamodb_table"):
+        if table.actions == ["update"] and table.old("stream_enabled") and not table.new("stream_enabled"):
+            uses = estate.links.uses_after(table)
+            if readers := [use.user for use in uses if use.identifier == table.old("stream_arn")]:
+                consequence = (
+                    f"Its stream is still read by {listed(readers)}, which will get no more changes."
+                )
+                yield (
+                    table,
+                    about(table, "availability.in-use", "hazard", "stream_enabled", consequence, _REMEDY),
+                )
+
+
+CHECKS = (_in_use, _stripped_roles, _streams)

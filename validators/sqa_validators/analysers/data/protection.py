@@ -169,6 +169,14 @@ def _unrehearsed_upgrades(estate: Estate) -> Judged:
             yield database, finding
 
 
+def _default_encryption(estate: Estate) -> Judged:
+    for switch in estate.of_type("aws_ebs_encryption_by_default"):
+        if switch.removed and switch.old("enabled") and not estate.heirs(switch):
+            consequence = "Deleting this turns the setting off, so new volumes are not encrypted."
+            remedy = "Keep it, or use a `removed` block with `destroy = false`."
+            yield switch, about(switch, "data.encryption-weakened", "hazard", "enabled", consequence, remedy)
+
+
 def _queues(estate: Estate) -> Judged:
     """A queue has two ways to be encrypted, and may move from one to the other."""
     for queue in estate.of_type("aws_sqs_queue"):
@@ -209,6 +217,11 @@ def _retagged(estate: Estate) -> Judged:
         workspace, tagged = estate.policy.get("tier"), tags.tagged_tier(store.after)
         tier = tagged if tagged == "ephemeral" else tags.strictest([tagged, workspace])
         is_lowered = tier in tags.TIERS[2:] and tags.tagged_class(store.after) != "sensitive"
+        # Its name cannot change in place, so tags that only repeat it say nothing new.
+        name = store.old("bucket") or store.old("identifier") or store.old("name")
+        is_lowered = is_lowered and (
+            tags.tier_named(name) not in tags.TIERS[2:] or bool(estate.tagged_tier(store))
+        )
         if is_lowered or tags.masks_tier(store.after):
             finding = about(
                 store,
@@ -221,4 +234,12 @@ def _retagged(estate: Estate) -> Judged:
             yield store, finding
 
 
-CHECKS = (_settings, _born_unencrypted, _unrehearsed_upgrades, _queues, _expiring_items, _retagged)
+CHECKS = (
+    _settings,
+    _born_unencrypted,
+    _unrehearsed_upgrades,
+    _default_encryption,
+    _queues,
+    _expiring_items,
+    _retagged,
+)

@@ -123,8 +123,8 @@ def _judge(estate: Estate, member: Resource, expiry: _Expiry, earlier: list[_Exp
 def _purges_releases(policy: Value) -> bool:
     """Whether a rule that reaches every tagged image keeps only a few of them, or only for days."""
     try:
-        document = json.loads(policy) if isinstance(policy, str) else (policy or {}).get("document")
-    except (ValueError, RecursionError):
+        document = policy.get("document") if is_unknown(policy) else json.loads(policy)
+    except (TypeError, ValueError, RecursionError):
         return False  # ECR refuses it too
     for rule in items(dig(document, "rules")):
         selection = dig(rule, "selection")

@@ -1,0 +1,49 @@
+"""Network ACLs that would drop everything."""
+
+from sqa_protocol.values import Value
+from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.finding import about
+from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.stakes import Judged, amount
+
+_RULE = "availability.traffic-blocked"
+_OUTAGE = "The network ACL will drop all traffic of its subnets in this direction."
+_REMEDY = "Deny only the addresses and ports that are the problem, and keep an allow rule."
+_USUAL_FIRST_ALLOW = 100
+
+
+def _denies_all(entry: Value, action: str) -> bool:
+    is_total = str(dig(entry, "protocol")) in ("-1", "all") and dig(entry, "cidr_block") == "0.0.0.0/0"
+    return is_total and dig(entry, action) == "deny"
+
+
+def _position(entry: Value) -> float:
+    return amount(dig(entry, "rule_no")) or 0
+
+
+def _is_shut(estate: Estate, acl: Resource, direction: str) -> bool:
+    if entries := items(acl.new(direction)):
+        return _denies_all(min(entries, key=_position), "action")
+    return not any(user.type == "aws_network_acl_rule" for user in estate.users_of(acl))
+
+
+def _inline(estate: Estate) -> Judged:
+    for acl in estate.of_type("aws_network_acl", "aws_default_network_acl"):
+        for direction in ("ingress", "egress") if acl.actions == ["update"] else ():
+            if acl.changed(direction) and acl.new("subnet_ids") and _is_shut(estate, acl, direction):
+                yield acl, about(acl, _RULE, "hazard", direction, _OUTAGE, _REMEDY)
+
+
+def _separate(estate: Estate) -> Judged:
+    for rule in estate.of_type("aws_network_acl_rule"):
+        if not rule.touched or not _denies_all(rule.after, "rule_action"):
+            continue
+        acl = estate.parent(rule)
+        entries = items(acl.new("egress" if rule.new("egress") else "ingress")) if acl else []
+        allows = [_position(entry) for entry in entries if dig(entry, "action") == "allow"]
+        comes_first = (amount(rule.new("rule_number")) or 0) < min(allows, default=_USUAL_FIRST_ALLOW)
+        if comes_first and not (acl and acl.created):
+            yield rule, about(rule, _RULE, "hazard", "rule_action", _OUTAGE, _REMEDY)
+
+
+CHECKS = (_inline, _separate)
