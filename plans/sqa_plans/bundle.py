@@ -7,6 +7,7 @@ import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from unicodedata import is_normalized
 
 from pydantic import Field
 
@@ -130,7 +131,7 @@ def _check_paths(manifest: BundleManifest, plan: SavedPlan) -> None:
     if len(paths) != len(manifest.files):
         raise BadArchive("it lists a file twice")
     for path in sorted(paths):
-        if not is_plain_path(path.removeprefix("../" * climb_of(path))):
+        if not is_plain_path(path.removeprefix("../" * climb_of(path))) or not is_normalized("NFC", path):
             raise BadArchive(f"{path[:200]!r} is not a plain path")
         if objection := reach.objection(path):
             raise BadArchive(f"{path[:200]!r} {objection}")

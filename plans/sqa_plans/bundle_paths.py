@@ -108,7 +108,7 @@ def fits(pattern: str, path: str) -> bool:
     """As `fileset` matches: `*` stays within a folder, and `**` crosses any number."""
     parts = path.split("/")
     reached = {0}
-    for step in posixpath.normpath(pattern).replace("[^", "[!").split("/"):
+    for step in posixpath.normpath(pattern).split("/"):
         if step == "**" and reached:
             start = min(reached)
             reached = {start} if parts[start : start + 1] == [".."] else set(range(start, len(parts) + 1))

@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dir",
         type=Path,
-        help="the root module's folder, where templates are read (default: the plan's folder)",
+        help="the root module's folder, where templates are read (default: the plan's, or this one)",
     )
     parser.add_argument(
         "--workspace-file",
@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     workspace = (
         Workspace.from_bytes(arguments.workspace_file.read_bytes()) if arguments.workspace_file else None
     )
-    examination = examine(plan, workspace, DiskFiles(arguments.dir or path.parent, plan))
+    root = path.parent if any((path.parent / name).exists() for name in plan.sources[""]) else Path()
+    examination = examine(plan, workspace, DiskFiles(arguments.dir or root, plan))
     violations = examination.violations
 
     for site in dict.fromkeys(examination.unseen_templates):

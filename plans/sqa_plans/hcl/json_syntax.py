@@ -39,6 +39,7 @@ _BLOCKS: dict[str, dict[str, int]] = {
     "ephemeral": {"_": 0, "lifecycle": 0},
     "removed": {"lifecycle": 0},
 }
+_FOLLOWED_NAMES = {"var", "local", "each", "module", "data", "path", "archive_file"}
 _VERBATIM = {("variable", "default"), ("variable", "description"), ("output", "description")}
 _BARE = {("variable", "type"), ("dynamic", "iterator")} | {
     (kind, "provider") for kind in ("resource", "data", "ephemeral", "import")
@@ -148,7 +149,7 @@ def _expression(node: _Node, verbatim: bool) -> Expression:
 def _shadowed(key: _Node, value: _Node, expression: Expression) -> Expression:
     """What may be a `dynamic` block may give any name, `var` and `each` too, to its iterator."""
     if key.scalar == "dynamic" and value.scalar is None:
-        for name in sorted(set(_iterator_names(value)) & {"var", "local", "each", "module", "data", "path"}):
+        for name in sorted(set(_iterator_names(value)) & _FOLLOWED_NAMES):
             expression = Operation(OPAQUE, [For("", name, Operation(OPAQUE, []), expression)])
     return expression
 

@@ -12,6 +12,8 @@ from sqa_plans.inspection.violation import UNSAFE, Violation
 from sqa_plans.saved import LOCK_FILE, SavedPlan
 
 _GLOB = re.compile(f"{GLOB_START}([^{GLOB_END}]*){GLOB_END}")
+_CLASS = re.compile(r"\[[!^]?[\w.-]+\]")
+_DOUBTFUL = re.compile(r"[\[\]]|[{,]/|^\{(.*[{,])?[,}]")  # Or braces that could make it absolute.
 _REMEDY = "Keep the file in the repository, and name it from path.module, variables and locals."
 
 
@@ -45,6 +47,8 @@ class Accesses:
         """Returns the patterns that are in bounds. No message quotes a path: it may be secret."""
         accepted = []
         for path in texts(list(paths)):
+            if use is Use.READ and path == "/dev/null":
+                continue  # The usual source of an empty S3 object.
             if isinstance(path, str) and (
                 path == WORKING_DIRECTORY or path.startswith(f"{WORKING_DIRECTORY}/")
             ):
@@ -91,7 +95,9 @@ def _patterns_of(path: str) -> list[str] | None:
         return None
     if len(pieces) == 1:
         return [escape(path)]
-    if any(re.search("[{}]", piece) for piece in pieces[::2]):
+    # Glob libraries disagree about character classes, so one stands for any character.
+    pieces[1::2] = [_CLASS.sub("?", piece) for piece in pieces[1::2]]
+    if any(re.search("[{}]", piece) for piece in pieces[::2]) or any(map(_DOUBTFUL.search, pieces[1::2])):
         return None
     patterns = expand_braces("".join(piece if at % 2 else escape(piece) for at, piece in enumerate(pieces)))
     # A wildcard stands for any number of folders, so `..` may only come before the first.

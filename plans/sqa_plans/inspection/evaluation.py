@@ -41,6 +41,7 @@ from sqa_plans.inspection.values import (
     members_of,
     truths,
     union,
+    weight,
 )
 from sqa_plans.inspection.variable_types import conform
 from sqa_plans.saved import SavedPlan
@@ -63,7 +64,7 @@ class Scope:
 
     def values(self, expression: Expression) -> Values:
         values = self._values(expression)
-        self.evaluator.spend(1 + len(values))
+        self.evaluator.spend(1 + sum(map(weight, values)))
         return values
 
     def argument(self, block: Block, name: str) -> Values:
@@ -217,7 +218,7 @@ class Evaluator:
         kinds = [attribute.value for block in declarations for attribute in block.named("type")]
         if len(kinds) > 1:
             return [UNKNOWN]  # An override converts the default once for each type.
-        converted = conform(given, kinds[0], scope.values) if kinds else given
+        converted = conform(given, kinds[0], scope) if kinds else given
         return union([converted, given]) if len(declarations) > 1 else converted
 
     def _passed(self, module: Module, name: str, default: Values) -> Values:

@@ -129,7 +129,9 @@ def _coalesce(arguments: list[Values]) -> Values:
 
 
 def _flatten(values: Values) -> Values:
-    return union(_flatten(value.items) if isinstance(value, Items) else [value] for value in values)
+    while any(isinstance(value, Items) for value in values):
+        values = union(value.items if isinstance(value, Items) else [value] for value in values)
+    return values
 
 
 def _merge(maps: Values) -> Values:

@@ -1,6 +1,6 @@
 """Tie the plan to the real state. Terraform itself compares only lineage and serial.
 
-    real state  --upgrade, moves-->  tfstate-prev  --refresh, imports-->  tfstate  ==  each change's `before`
+    real state  --upgrade, moves, imports-->  tfstate-prev  --refresh-->  tfstate  ==  each change's `before`
 
 Each link may change only what it honestly can.
 """
@@ -59,13 +59,18 @@ def _managed(state: State) -> Instances:
     return {address: item for address, item in state.instances.items() if address.mode == "resource"}
 
 
+def _is_imported(records: Records, address: Address) -> bool:
+    return address in records.changes and records.changes[address].importing
+
+
 def _check_upgrade(plan: SavedPlan, records: Records, real: Instances) -> None:
     unclaimed, strays = dict(real), {}
     for address, recorded in _managed(records.previous).items():
         origin = records.origins.get(address) or records.origins.get(address._replace(deposed=""), address)
         origin = origin._replace(deposed=address.deposed)
         if origin not in unclaimed:
-            strays[address] = recorded
+            if not _is_imported(records, address):
+                strays[address] = recorded
         elif not _is_upgrade(unclaimed.pop(origin), recorded, origin.type != address.type):
             raise _forged(address, "differs from the real state's")
     for address, recorded in strays.items():
@@ -107,10 +112,14 @@ def _same_object(old: dict[str, Any], new: dict[str, Any]) -> bool:
         if not value or not isinstance(value, str) or (name not in new and name != "id"):
             continue
         naming = name in _TARGETING or (_NAMING.fullmatch(name) and len(value) > 2 and value in identity)
-        unrevised = _REVISION if value.startswith("arn:") and name != "id" else re.compile("$^")
-        if naming and unrevised.sub("", value) != unrevised.sub("", str(new.get(name))):
+        if naming and _unrevised(name, value) != _unrevised(name, str(new.get(name))):
             return False
     return bool(old.get("id")) or not new.get("id")
+
+
+def _unrevised(name: str, value: str) -> str:
+    """A task definition that tracks its latest revision is still the same object."""
+    return _REVISION.sub("", value) if name.endswith("arn") else value
 
 
 def _check_refresh(plan: SavedPlan, records: Records) -> None:
@@ -136,7 +145,7 @@ def _check_refresh(plan: SavedPlan, records: Records) -> None:
         elif not (drift or destroying or address.deposed or _equal(old.attributes, new.attributes)):
             raise _forged(address, "changes, with no drift to account for it")
     for address in prior.keys() - previous.keys():
-        if address not in records.changes or not records.changes[address].importing:
+        if not _is_imported(records, address):
             raise _forged(address, "is added, with no import to account for it")
 
 

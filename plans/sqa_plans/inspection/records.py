@@ -92,6 +92,8 @@ def read_state(data: bytes) -> State:
             prefix = f"{resource['module']}." if resource.get("module") else ""
             mode = {"managed": "", "data": "data."}[resource["mode"]]
             base = parse_address(f"{prefix}{mode}{resource['type']}.{resource['name']}")
+            if (base.type, base.name) != (resource["type"], resource["name"]):
+                raise ValueError("not a name")
             for item in map(_fields, resource.get("instances") or []):
                 address = base._replace(key=item.get("index_key"), deposed=item.get("deposed") or "")
                 if address in instances or {"attributes", "attributes_flat"} <= item.keys():

@@ -8,7 +8,17 @@ from collections.abc import Iterator
 
 from sqa_plans.hcl.tree import Block
 from sqa_plans.inspection.evaluation import Scope
-from sqa_plans.inspection.values import Items, Members, Value, Values, as_text, elements, keys, members_of
+from sqa_plans.inspection.values import (
+    Items,
+    Members,
+    Value,
+    Values,
+    as_text,
+    elements,
+    keys,
+    members_of,
+    union,
+)
 from sqa_plans.inspection.violation import UNSAFE, Violation
 from sqa_protocol.trust import Workspace
 
@@ -63,7 +73,7 @@ _LOOPBACK = re.compile(r"(https?)://(?:localhost|127\.0\.0\.1)(:[0-9]+)?/?")
 
 def objection(name: str, values: Values, workspace: Workspace | None) -> tuple[str, str] | None:
     """What is wrong with a setting that is not plainly harmless, and the remedy."""
-    given = [value for value in values if value is not None and value != "" and not _is_empty(value)]
+    given: Values = [value for value in values if value is not None and value != "" and not _is_empty(value)]
     if not given:
         return None
     if name in _REGIONS:
@@ -75,6 +85,8 @@ def objection(name: str, values: Values, workspace: Workspace | None) -> tuple[s
         as_text(value) == "false" for value in given
     ):
         return None
+    if name in _ENDPOINTS and all(url in (None, "") for url in _urls(given)):
+        return None
     if workspace and workspace.emulator:
         if name in _EMULATOR_SWITCHES:
             return None
@@ -83,7 +95,7 @@ def objection(name: str, values: Values, workspace: Workspace | None) -> tuple[s
         ):
             return None
         if name in _ENDPOINTS:
-            if all(_is_emulator(value, workspace.emulator) for value in given):
+            if all(_is_emulator(url, workspace.emulator) for url in _urls(given)):
                 return None
             return f"`{name}` is not certain to be the emulator", f"Set it to {workspace.emulator}."
     if name in _EMULATOR_SWITCHES:
@@ -104,9 +116,16 @@ def _is_empty(value: Value) -> bool:
     return isinstance(value, Items) and not value.items
 
 
+def _urls(values: Values) -> Values:
+    """Endpoints come alone, in an object, or in a list of objects."""
+    for _ in range(2):
+        values = union(
+            elements([value]) if isinstance(value, Items | Members) else [value] for value in values
+        )
+    return values
+
+
 def _is_emulator(value: Value, emulator: str) -> bool:
-    if isinstance(value, Items | Members):
-        return all(_is_emulator(item, emulator) for item in elements([value]))
     if not isinstance(value, str) or not value:
         return value in (None, "")
     given, wanted = _LOOPBACK.fullmatch(value), _LOOPBACK.fullmatch(emulator)

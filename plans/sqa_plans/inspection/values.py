@@ -15,7 +15,7 @@ from sqa_plans.saved_proto import UNKNOWN, Unknown
 # No Terraform string holds a lone surrogate, so a configuration cannot forge these marks.
 WORKING_DIRECTORY = "\ud800"
 GLOB_START, GLOB_END = "\ud801", "\ud802"  # Around a pattern: some real file name or number that fits it.
-SOME_NUMBER = f"{GLOB_START}[0-9]*{GLOB_END}"
+SOME_NUMBER = f"{GLOB_START}?*{GLOB_END}"
 _MAX_ALTERNATIVES = 4096
 _MAX_TEXT = 16_384
 
@@ -41,6 +41,13 @@ Values = list[Value]
 def union(groups: Iterable[Iterable[Value]]) -> Values:
     distinct = {(type(value), value): value for group in groups for value in group}
     return list(distinct.values()) if len(distinct) <= _MAX_ALTERNATIVES else [UNKNOWN]
+
+
+def weight(value: Value) -> int:
+    """Roughly what it costs to hold this value, or to look through it once."""
+    if isinstance(value, Items | Members):
+        return 1 + len(value.items if isinstance(value, Items) else value.members) // 16
+    return 1 + len(value) // 64 if isinstance(value, str) else 1
 
 
 def from_json(value: Any) -> Value:
