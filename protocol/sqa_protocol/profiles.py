@@ -3,6 +3,8 @@
 from sqa_protocol.config import Band, Irreversibility, PredicateConfig, ResourceClass, RiskModel, Uncertainty
 from sqa_protocol.model import ONE
 
+RULES_FAMILY = "rules"  # the built-in analysers, however many seats they fill
+
 # For each domain, the archetypes that must sit in the quorum and hold a veto.
 VETO_ARCHETYPES = {
     "access": ["iam", "security"],
@@ -155,7 +157,7 @@ def starter_predicate() -> PredicateConfig:
             for name, max_risk, size, threshold in sizes
         ],
         veto_archetypes=VETO_ARCHETYPES,
-        anchor_families=["rules"],
+        anchor_families=[RULES_FAMILY],
         veto_confidence=6000,
         unmeasured_correlation=3000,
         sandboxes=["bubblewrap"],

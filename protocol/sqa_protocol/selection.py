@@ -37,9 +37,13 @@ class Quorum:
 
 
 def requirements(risk: Risk, config: PredicateConfig) -> Requirements:
-    """Take the band of the risk, or the next one up that has a seat for every veto archetype."""
+    """Take the band of the risk, or the next one up that has a seat for every veto archetype.
+
+    Each anchor family after the first needs a seat too, since it may have none of those archetypes.
+    """
     vetoes = frozenset(name for domain in risk.domains for name in config.veto_archetypes.get(domain, ()))
-    fitting = (band for band in config.bands if risk.score <= band.max_risk and band.size >= len(vetoes))
+    seats = len(vetoes) + len(config.anchor_families[1:])
+    fitting = (band for band in config.bands if risk.score <= band.max_risk and band.size >= seats)
     return Requirements(
         band=next(fitting, config.bands[-1]),
         domain=risk.domain,
