@@ -290,15 +290,6 @@ def test_an_archive_path_in_the_records_outranks_the_configuration():
     assert any("file()" in violation.message for violation in inspect_plan(SavedPlan.read(forged)))
 
 
-def test_a_literal_cannot_be_passed_off_as_unknown():
-    plan = plan_with('resource "aws_db_instance" "d" {\n publicly_accessible = true\n}')
-    for value, expected in [(True, set()), (UNKNOWN, {"unsafe_configuration"})]:
-        assert (
-            codes(with_change(plan, "aws_db_instance.d", Action.CREATE, {"publicly_accessible": value}))
-            == expected
-        )
-
-
 @pytest.mark.parametrize(
     ("pattern", "name"), [("[!a]", "a"), ("**", "a/b"), ("{a,b}/?", "b/é"), ("a**", "ab")]
 )

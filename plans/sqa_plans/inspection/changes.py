@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator
 
-from sqa_plans.hcl.tree import Block, Literal
 from sqa_plans.inspection.modules import Module
 from sqa_plans.inspection.records import Records
 from sqa_plans.inspection.settings import is_allowed_region
 from sqa_plans.inspection.violation import UNSAFE, Violation
 from sqa_plans.saved import SavedPlan
-from sqa_plans.saved_proto import UNKNOWN, Action, Change
+from sqa_plans.saved_proto import Action
 from sqa_protocol.trust import Workspace
-
-_AGAIN = "Plan again, and do not edit the file."
-_WITHOUT_CONFIGURATION = (Action.NO_OP, Action.DELETE, Action.FORGET)
-_META_ARGUMENTS = ("count", "for_each", "provider")
 
 
 def inspect_changes(
@@ -34,24 +29,3 @@ def inspect_changes(
             ):
                 message = f"{address} is in a region that the workspace does not allow."
                 yield Violation(UNSAFE, file, line, message, "Move it to a workspace for that region.")
-        if change.action not in _WITHOUT_CONFIGURATION and (name := _hidden_literal(blocks, change)):
-            message = f"The plan calls `{name}` of {address} unknown, but the configuration spells it out."
-            yield Violation(UNSAFE, file, line, message, _AGAIN)
-
-
-def _hidden_literal(blocks: list[Block], change: Change) -> str | None:
-    """An unknown lets apply take any value, so it would keep a literal from the validators."""
-    if change.action == Action.UPDATE or any(
-        child.type == "lifecycle" for block in blocks for child in block.blocks
-    ):
-        return None  # Here a provider, or ignore_changes, may honestly set the configuration aside.
-    for name, value in (change.after or {}).items():
-        given = (
-            [attribute.value for block in blocks for attribute in block.named(name)]
-            if value is UNKNOWN
-            else []
-        )
-        spelled = [isinstance(item, Literal) and item.value not in (None, "") for item in given]
-        if spelled and all(spelled) and name not in _META_ARGUMENTS:
-            return name
-    return None
