@@ -28,6 +28,8 @@ COMMANDS = {
     "registry": "add, revoke and rotate validators, and see which quorums can form",
     "validator": "run a validator host",
     "policy": "render and rehearse the organisation's policies",
+    "annotate": "put a Kubernetes manifest to the vote, and print it with its proof",
+    "webhook": "run the Kubernetes admission webhook",
 }
 
 
