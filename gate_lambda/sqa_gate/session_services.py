@@ -53,7 +53,6 @@ _NAMED_OTHERWISE = {
     "elasticmapreduce": "emr",
     "es": "elasticsearch opensearch",
     "events": "cloudwatch_event",
-    "evidently": "evidently",
     "firehose": "kinesis_firehose",
     "geo": "location",
     "kafka": "msk",

@@ -111,7 +111,7 @@ def _resource(record: Record, action: str, partition: str, account: str) -> str:
 
 
 def _is_api_call(record: Record) -> bool:
-    return record.get("eventType", "AwsApiCall") == "AwsApiCall"
+    return _text(record, "eventType") in ("", "AwsApiCall")
 
 
 def _field(value: Any, *path: str) -> Any:

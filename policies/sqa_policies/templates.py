@@ -2,9 +2,9 @@
 
 import functools
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from string import Template
 from typing import Any
 
 from sqa_policies.organisation import Organisation
@@ -13,6 +13,8 @@ SOURCE = Path(__file__).with_name("source")
 
 Document = dict[str, Any]
 Value = str | Sequence[str]
+
+_PLACEHOLDER = re.compile(r"\$\$\{|\$\{(\w+)\}")  # "$${" starts one of IAM's own variables
 
 
 @functools.cache
@@ -52,5 +54,6 @@ def _substitute(template: str, given: Mapping[str, Value]) -> Document:
     texts = {
         name: json.dumps(value, separators=(",", ":")).strip("[]")[1:-1] for name, value in given.items()
     }
-    document: Document = json.loads(Template((SOURCE / f"{template}.json").read_text()).substitute(texts))
+    source = (SOURCE / f"{template}.json").read_text()
+    document: Document = json.loads(_PLACEHOLDER.sub(lambda at: texts[at[1]] if at[1] else "${", source))
     return document

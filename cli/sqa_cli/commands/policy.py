@@ -71,7 +71,7 @@ def _as_text(organisation: Organisation, result: Rehearsal) -> str:
         denials = list(group)
         lines.append(paint(plain(principal), "bold"))
         lines += [
-            f"  {result.denied[each]:>6,} × {plain(each.action)}  ({each.statement})" for each in denials
+            f"  {result.denied[each]:>6,}  {plain(each.action)}  ({each.statement})" for each in denials
         ]
         lines += [*(f"  {line}" for line in _fixes(denials)), ""]
     denied = result.denied.total()
@@ -87,7 +87,7 @@ def _fixes(denials: list[Denial]) -> list[str]:
     if services := sorted({each.service for each in denials if each.service}):
         lines.append(f"To open these services' reads and data, add to services: {json.dumps(services)}")
     if actions := sorted({each.allow_action for each in denials if each.allow_action}):
-        lines.append(f"If a workload needs these, add to allow_actions (for everyone): {json.dumps(actions)}")
+        lines.append(f"If these are data and not infrastructure, add to allow_actions: {json.dumps(actions)}")
     if role := next((each.exemption for each in denials if each.exemption and not each.service), None):
         lines += ["If it is a controller, exempt it:", "  [[exemptions]]"]
         lines += [f'  name = "{exemption_name(role)}"', f'  role = "{role}"']

@@ -1,0 +1,271 @@
+"""The identity, trust and resource policies that we ship, each judged with nothing else to help or hinder."""
+
+import json
+
+import pytest
+
+from sqa_policies.templates import SOURCE
+from sqa_validators.facts import IAM_ACTIONS
+from support.iam import Ask, allowed, resource_policy_allowing
+from support.iam_cases import (
+    ADMIN,
+    APP,
+    BY_URL,
+    DATABASE,
+    MFA,
+    OUTSIDER,
+    PROOF,
+    TOOLING_ADMIN,
+    USER,
+    each,
+    via,
+)
+from support.iam_estate import (
+    BREAK_GLASS,
+    EXCHANGE,
+    GATE,
+    GATE_FUNCTION,
+    HOST,
+    KEYS,
+    KMS_KEY,
+    LEDGER,
+    MEMBER,
+    MEMORY,
+    MUTATION,
+    OUTSIDE,
+    PARTICULARS,
+    PROPOSER,
+    QUEUE,
+    READER,
+    RUNNER,
+    RUNNER_FUNCTION,
+    RUNNER_PROJECT,
+    STATE,
+    STATE_BUCKET,
+    TOOLING,
+    arn,
+    role,
+    shipped,
+    without,
+)
+
+BUNDLE, PROPOSAL, VOTE, RECORD = (
+    f"{EXCHANGE}/{area}/shop/x" for area in ("bundles", "proposals", "votes", "records")
+)
+OTHER_STATE = f"{STATE_BUCKET}/billing.tfstate"
+THROUGH_S3 = {"kms:ViaService": "s3.eu-west-1.amazonaws.com"}
+SIGNED = BY_URL | {"lambda:FunctionUrlAuthType": "AWS_IAM"}
+CALL_THE_GATE = "lambda:InvokeFunction lambda:InvokeFunctionUrl"
+PLAIN_HTTP = {"aws:SecureTransport": "false"}
+
+
+def log(group):
+    return arn("logs", f"log-group:{group}:log-stream:1", TOOLING)
+
+
+# A template: what it must allow, and what it must not.
+IDENTITIES = {
+    "roles/gate": (
+        each(GATE, "dynamodb:GetItem dynamodb:Query dynamodb:PutItem", LEDGER)
+        + each(GATE, "s3:GetObject", BUNDLE)
+        + each(GATE, "s3:GetObject", STATE)
+        + each(GATE, "s3:GetObject s3:PutObject", RECORD)
+        + each(GATE, "s3:ListBucket", STATE_BUCKET)
+        + each(GATE, "lambda:InvokeFunction", RUNNER_FUNCTION)
+        + each(GATE, "codebuild:StartBuild codebuild:BatchGetBuilds", RUNNER_PROJECT)
+        + each(GATE, "sts:AssumeRole sts:SetSourceIdentity sts:TagSession", MUTATION, PROOF)
+        + each(GATE, "kms:Decrypt", KMS_KEY, THROUGH_S3)
+        + each(GATE, "logs:PutLogEvents", log("/aws/lambda/sqa-prod-gate")),
+        each(GATE, "dynamodb:DeleteItem dynamodb:UpdateItem", LEDGER)
+        + each(GATE, "s3:PutObject", STATE)
+        + each(GATE, "s3:PutObject", VOTE)
+        + each(GATE, "sts:AssumeRole", MUTATION)
+        + each(GATE, "sts:AssumeRole", ADMIN, PROOF)
+        + each(GATE, "secretsmanager:GetSecretValue", KEYS)
+        + each(
+            GATE,
+            "sts:AssumeRole",
+            role("sqa-prod-mutation", OUTSIDE),
+            PROOF | {"aws:ResourceOrgID": "o-other"},
+        )
+        + each(GATE, "kms:Decrypt", KMS_KEY),
+    ),
+    "roles/runner": (
+        each(RUNNER, "logs:PutLogEvents", log("/aws/lambda/sqa-prod-runner")),
+        each(RUNNER, "logs:PutLogEvents", log("/aws/lambda/sqa-prod-gate"))
+        + each(RUNNER, "s3:GetObject", BUNDLE)
+        + each(RUNNER, "sts:AssumeRole", MUTATION, PROOF),
+    ),
+    "roles/host": (
+        each(HOST, "dynamodb:GetItem dynamodb:Query", LEDGER)
+        + each(HOST, "dynamodb:GetItem dynamodb:PutItem", MEMORY)
+        + each(HOST, "sqs:ReceiveMessage sqs:DeleteMessage sqs:ChangeMessageVisibility", QUEUE)
+        + each(HOST, "secretsmanager:GetSecretValue", KEYS)
+        + each(HOST, "s3:GetObject", PROPOSAL)
+        + each(HOST, "s3:PutObject", VOTE)
+        + each(HOST, "s3:ListBucket", EXCHANGE)
+        + each(HOST, "sts:AssumeRole", READER)
+        + each(HOST, "kms:GenerateDataKey", KMS_KEY, THROUGH_S3)
+        + each(HOST, "logs:PutLogEvents", log("/sqa/sqa-prod-host-a")),
+        each(HOST, "dynamodb:PutItem", LEDGER)
+        + each(HOST, "dynamodb:DeleteItem", MEMORY)
+        + each(HOST, "s3:GetObject", BUNDLE)
+        + each(HOST, "sts:AssumeRole", MUTATION, PROOF)
+        + each(HOST, "secretsmanager:GetSecretValue", KEYS.replace("host-a", "host-a-2"))
+        + each(HOST, "sqs:ReceiveMessage", QUEUE.replace("host-a", "host-b")),
+    ),
+    "roles/host-bedrock": (
+        each(HOST, "bedrock:InvokeModel", PARTICULARS["models"][0]),
+        each(HOST, "bedrock:InvokeModel", PARTICULARS["models"][0] + "-other"),
+    ),
+    "roles/reader": (
+        each(READER, "s3:GetObject", STATE)
+        + each(READER, "s3:ListBucket", STATE_BUCKET)
+        + each(READER, "rds:DescribeDBInstances", DATABASE)
+        + each(READER, "kms:Decrypt", KMS_KEY, THROUGH_S3),
+        each(READER, "s3:PutObject", STATE)
+        + each(READER, "s3:GetObject", OTHER_STATE)
+        + each(READER, "secretsmanager:GetSecretValue", KEYS),
+    ),
+    "roles/proposer": (
+        each(PROPOSER, CALL_THE_GATE, GATE_FUNCTION, SIGNED)
+        + each(PROPOSER, "s3:PutObject", BUNDLE)
+        + each(PROPOSER, "s3:GetObject", VOTE)
+        + each(PROPOSER, "s3:GetObject", STATE)
+        + each(PROPOSER, "s3:ListBucket", EXCHANGE, {"s3:prefix": "votes/shop/x/"})
+        + each(PROPOSER, "s3:ListBucket", STATE_BUCKET)
+        + each(PROPOSER, "sqs:SendMessage", QUEUE)
+        + each(PROPOSER, "kms:GenerateDataKey", KMS_KEY, THROUGH_S3),
+        each(PROPOSER, "lambda:InvokeFunction", GATE_FUNCTION)
+        + each(PROPOSER, "s3:GetObject", BUNDLE)
+        + each(PROPOSER, "s3:PutObject", BUNDLE.replace("shop", "billing"))
+        + each(PROPOSER, "s3:PutObject", VOTE)
+        + each(PROPOSER, "s3:PutObject", f"{STATE}.tflock")
+        + each(PROPOSER, "sqs:ReceiveMessage", QUEUE),
+    ),
+    "roles/administrator": (
+        each(ADMIN, CALL_THE_GATE, GATE_FUNCTION, SIGNED),
+        each(ADMIN, "dynamodb:PutItem", LEDGER) + each(ADMIN, "lambda:InvokeFunction", GATE_FUNCTION),
+    ),
+    "roles/mutation": (
+        each(MUTATION, "rds:DeleteDBInstance", DATABASE)
+        + each(MUTATION, "s3:GetObject s3:PutObject", STATE)
+        + each(MUTATION, "s3:DeleteObject", f"{STATE}.tflock"),
+        each(MUTATION, "s3:GetObject s3:PutObject", OTHER_STATE)
+        + each(MUTATION, "s3:GetObject", "arn:aws:s3:::example-shared-state/gated/a.tfstate")
+        + each(MUTATION, "s3:PutObject", STATE, {"aws:PrincipalTag/sqa-state": None})
+        + each(MUTATION, "rds:DeleteDBInstance", DATABASE, {"aws:SourceIdentity": None})
+        + each(MUTATION, "rds:DeleteDBInstance", DATABASE, via("cloudformation")),
+    ),
+    "roles/break-glass": (each(BREAK_GLASS, "rds:DeleteDBInstance", DATABASE), []),
+}
+RESOURCES = {
+    "roles/mutation-trust": (
+        each(
+            GATE,
+            "sts:AssumeRole sts:SetSourceIdentity sts:TagSession",
+            MUTATION,
+            PROOF | {"aws:TagKeys": ["sqa-state"]},
+        ),
+        each((RUNNER, ADMIN, TOOLING_ADMIN), "sts:AssumeRole", MUTATION, PROOF)
+        + each(GATE, "sts:AssumeRole", MUTATION)
+        + each(GATE, "sts:TagSession", MUTATION, {"aws:TagKeys": ["team"]}),
+    ),
+    "roles/reader-trust": (
+        each(HOST, "sts:AssumeRole", READER),
+        each((RUNNER, ADMIN), "sts:AssumeRole", READER),
+    ),
+    "roles/proposer-trust": (
+        each(APP, "sts:AssumeRole", PROPOSER),
+        each(OUTSIDER, "sts:AssumeRole", PROPOSER),
+    ),
+    "roles/break-glass-trust": (
+        each(USER, "sts:AssumeRole", BREAK_GLASS, MFA | {"aws:MultiFactorAuthAge": "60"}),
+        each(USER, "sts:AssumeRole", BREAK_GLASS)
+        + each(USER, "sts:AssumeRole", BREAK_GLASS, MFA | {"aws:MultiFactorAuthAge": "7200"}),
+    ),
+    "resources/exchange-bucket": (
+        each(PROPOSER, "s3:PutObject", BUNDLE)
+        + each(PROPOSER, "s3:GetObject", VOTE)
+        + each(GATE, "s3:GetObject", BUNDLE)
+        + each(GATE, "s3:PutObject", RECORD),
+        each((APP, role("sqa-prod-proposer-shop", OUTSIDE)), "s3:PutObject", BUNDLE)
+        + each(PROPOSER, "s3:PutObject", VOTE)
+        + each((PROPOSER, TOOLING_ADMIN), "s3:GetObject", BUNDLE)
+        + each(TOOLING_ADMIN, "s3:DeleteObject", RECORD)
+        + each(PROPOSER, "s3:PutObject", BUNDLE, PLAIN_HTTP),
+    ),
+    "resources/state-bucket": (
+        each((GATE, READER, PROPOSER, MUTATION), "s3:GetObject", STATE)
+        + each(GATE, "s3:ListBucket", STATE_BUCKET)
+        + each(MUTATION, "s3:PutObject s3:DeleteObject", f"{STATE}.tflock"),
+        each((GATE, PROPOSER, role("Admin", "4" * 12)), "s3:PutObject", STATE)
+        + each((RUNNER, APP), "s3:GetObject", STATE)
+        + each(GATE, "s3:GetObject", STATE, PLAIN_HTTP),
+    ),
+    "resources/host-queue": (
+        each(PROPOSER, "sqs:SendMessage", QUEUE),
+        each(APP, "sqs:SendMessage", QUEUE) + each(PROPOSER, "sqs:ReceiveMessage", QUEUE),
+    ),
+    "resources/host-secret": (
+        each(HOST, "secretsmanager:GetSecretValue", KEYS),
+        each((TOOLING_ADMIN, role("sqa-prod-host-b", TOOLING)), "secretsmanager:GetSecretValue", KEYS),
+    ),
+    "resources/gate-function": (
+        each(PROPOSER, CALL_THE_GATE, GATE_FUNCTION, SIGNED),
+        each(OUTSIDER, CALL_THE_GATE, GATE_FUNCTION, SIGNED)
+        + each(PROPOSER, "lambda:InvokeFunction", GATE_FUNCTION),
+    ),
+    "resources/key": (
+        each((GATE, PROPOSER), "kms:GenerateDataKey", KMS_KEY, THROUGH_S3),
+        each(PROPOSER, "kms:Decrypt", KMS_KEY) + each(APP, "kms:Decrypt", KMS_KEY, THROUGH_S3),
+    ),
+}
+# Their callers are services and identity providers, which have no ARN to ask as.
+NOT_SIMULATED = {"roles/service-trust", "roles/proposer-oidc-trust", "resources/break-glass-alarm"}
+OPEN_RESOURCE = resource_policy_allowing({"AWS": [MEMBER, TOOLING]})
+READ_ONLY = {
+    "Version": "2012-10-17",
+    "Statement": [{"Effect": "Allow", "Action": "s3:Get*", "Resource": "*"}],
+}
+
+
+def decisions(template, policy, cases):
+    def ask(case):
+        # The state bucket lies in an account of its own, which is the hardest case for its policy.
+        owner = "4" * 12 if STATE_BUCKET in case.resource else TOOLING if ":s3:" in case.resource else ""
+        owner = TOOLING if ":bedrock:" in case.resource else owner
+        side = {"resource_policy": policy}
+        if template in IDENTITIES:
+            also_attached = [READ_ONLY] if template == "roles/proposer" and case.resource == BUNDLE else []
+            side = {"identity": (policy, *also_attached), "resource_policy": OPEN_RESOURCE}
+        return Ask(case.principal, case.action, case.resource, case.context, owner=owner, **side)
+
+    return allowed([ask(case) for case in cases])
+
+
+def test_every_template_has_cases():
+    found = {f"{path.parent.name}/{path.stem}" for path in SOURCE.glob("r*/*.json")}
+    assert found == IDENTITIES.keys() | RESOURCES.keys() | NOT_SIMULATED
+
+
+@pytest.mark.parametrize("template", IDENTITIES | RESOURCES)
+def test_a_policy_allows_its_job_and_no_more_and_has_no_idle_statement(template):
+    must, must_not = (IDENTITIES | RESOURCES)[template]
+    policy, cases, expected = shipped(template), must + must_not, [True] * len(must) + [False] * len(must_not)
+    answers = decisions(template, policy, cases)
+    assert [case for case, got, want in zip(cases, answers, expected, strict=True) if got != want] == []
+    if len(policy["Statement"]) > 1:
+        sids = [statement["Sid"] for statement in policy["Statement"]]
+        assert [sid for sid in sids if decisions(template, without(policy, sid), cases) == expected] == []
+
+
+@pytest.mark.parametrize("template", [*IDENTITIES, *RESOURCES, *sorted(NOT_SIMULATED)])
+def test_a_policy_fits_its_smallest_limit(template):
+    limit = 2048 if template.endswith("-trust") else 6144
+    assert len(json.dumps(shipped(template), separators=(",", ":"))) <= limit
+
+
+def test_the_reader_may_read_exactly_the_facts_that_hosts_gather():
+    (facts,) = [each for each in shipped("roles/reader")["Statement"] if each["Sid"] == "Facts"]
+    assert set(facts["Action"]) == set(IAM_ACTIONS), "bring source/roles/reader.json in line with IAM_ACTIONS"
