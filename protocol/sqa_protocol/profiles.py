@@ -164,3 +164,20 @@ def starter_predicate() -> PredicateConfig:
         max_lifetime_seconds=3600,
         search_limit=20_000,
     )
+
+
+def production_predicate() -> PredicateConfig:
+    """Bounds correlation and each family's seats. Without measurements, every seat needs its own family."""
+    # (τ, ε, β_M, β_κ), from the lowest band to the highest
+    bounds = ((12_000, 6000, 1, 1), (20_000, 5000, 2, 1), (38_000, 4000, 2, 2))
+    starter = starter_predicate()
+    bands = [
+        band.replace(
+            threshold=threshold, max_correlation=rho, max_per_family=family, max_per_archetype=archetype
+        )
+        for band, (threshold, rho, family, archetype) in zip(starter.bands, bounds, strict=True)
+    ]
+    return starter.replace(profile="production", bands=bands)
+
+
+PROFILES = {"starter": starter_predicate, "production": production_predicate}

@@ -84,10 +84,14 @@ def is_eligible(member: Validator, needs: Requirements, config: PredicateConfig)
 
 def select_quorum(needs: Requirements, registry: Registry, config: PredicateConfig, seed: str) -> Quorum:
     """Search depth first in rank order. The first descent is the paper's greedy choice."""
-    search = _Search(
-        needs, Correlations(registry, needs.domain, config), bytes.fromhex(seed), config.search_limit
-    )
     eligible = [member for member in registry.validators if is_eligible(member, needs, config)]
+    correlations = Correlations(registry, needs.domain, config)
+    compatible = frozenset(
+        a.family
+        for a, b in combinations(eligible, 2)
+        if a.family == b.family and correlations.between(a, b) <= needs.band.max_correlation
+    )
+    search = _Search(needs, correlations, compatible, bytes.fromhex(seed), config.search_limit)
     members = search.extend([], eligible)
     if members is None:
         raise Refusal(
@@ -103,6 +107,7 @@ def select_quorum(needs: Requirements, registry: Registry, config: PredicateConf
 class _Search:
     needs: Requirements
     correlations: Correlations
+    compatible: frozenset[str]  # the families of which some two members may sit together
     seed: bytes
     steps_left: int
 
@@ -141,11 +146,16 @@ class _Search:
         traits = [getattr(member, trait) for member in members]
         return sum(min(traits.count(value), limit) for value in set(traits))
 
+    def _family_seats(self, members: list[Validator]) -> int:
+        alone = {member.family for member in members} - self.compatible
+        others = [member for member in members if member.family in self.compatible]
+        return len(alone) + self._seats(others, "family", self.needs.band.max_per_family)
+
     def _could_complete(self, prefix: list[Validator], pool: list[Validator]) -> bool:
         band, everyone = self.needs.band, prefix + pool
         return (
             not any(self._uncovered(everyone))
-            and self._seats(everyone, "family", band.max_per_family) >= band.size
+            and self._family_seats(everyone) >= band.size
             and self._seats(everyone, "archetype", band.max_per_archetype) >= band.size
         )
 
@@ -172,6 +182,11 @@ class _Search:
             return f"there are too few families when each may fill {band.max_per_family} seats"
         if self._seats(eligible, "archetype", band.max_per_archetype) < band.size:
             return f"there are too few archetypes when each may fill {band.max_per_archetype} seats"
+        if (seats := self._family_seats(eligible)) < band.size:
+            return (
+                f"the families can fill only {seats} seats within ρ ≤ {band.max_correlation} basis points, "
+                "since one family counts as fully correlated until it is measured"
+            )
         if self.steps_left == 0:
             return "the search reached its limit"
         return (

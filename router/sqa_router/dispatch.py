@@ -2,14 +2,18 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from sqa_gate import aws
 from sqa_gate.api import Declined, VoteRequest
 from sqa_gate.exchange import Exchange
-from sqa_protocol.bls import aggregate
-from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.bls import BLST, aggregate
+from sqa_protocol.errors import FormatError, Refusal, SqaError
+from sqa_protocol.registry import Validator
 from sqa_protocol.selection import Quorum
 from sqa_protocol.votes import Proof, SignedVote, Subject
+
+Reply = TypeVar("Reply", SignedVote, Declined)
 
 _HOST_FAULTS = ("host_failed", "no_sandbox")
 
@@ -43,17 +47,31 @@ def collect_votes(
             return exchange.reply(request.proposal_digest, name) if name in present else None
 
         for member in waiting:
-            if data := reply(f"{member.id}.vote"):
-                votes[member.id] = SignedVote.from_bytes(data)
-                on_vote(votes[member.id])
-            elif data := reply(f"{member.host}.declined"):
-                note = Declined.from_bytes(data)
+            if vote := _genuine(member, reply(f"{member.id}.vote")):
+                votes[member.id] = vote
+                on_vote(vote)
+            elif note := _parsed(Declined, reply(f"{member.host}.declined")):
                 if note.code not in _HOST_FAULTS:
                     raise Refusal(note.code, note.message, note.hint)
                 absent[member.id] = f"{note.message} {note.hint}"
             elif time.monotonic() > deadline:
-                absent[member.id] = f"The host {member.host} did not answer within {timeout:.0f} s."
+                absent[member.id] = f"The host {member.host} gave no valid vote within {timeout:.0f} s."
     return votes, absent
+
+
+def _parsed(kind: type[Reply], data: bytes | None) -> Reply | None:
+    """Any host can write any reply, so one that makes no sense is as good as none."""
+    try:
+        return kind.from_bytes(data) if data else None
+    except FormatError:
+        return None
+
+
+def _genuine(member: Validator, data: bytes | None) -> SignedVote | None:
+    vote = _parsed(SignedVote, data)
+    return (
+        vote if vote and BLST.verify([member.public_key], [vote.record.to_bytes()], vote.signature) else None
+    )
 
 
 def assemble_proof(subject: Subject, votes: Sequence[SignedVote]) -> Proof:

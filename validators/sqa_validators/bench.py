@@ -52,7 +52,7 @@ class Bench:
         members = self.seats(question)
         # Where every seat of the host is an analyser, the same question gets the same answer without memory.
         fellows = (each for each in question.trust.registry.validators if each.host == self.host)
-        if all(each.engine.kind == RULES for each in fellows):
+        if all(each.engine.kind == RULES for each in fellows if each.status == "active"):
             opinions = dict(self._hear(question, members, job))
         else:
             try:
@@ -86,24 +86,15 @@ class Bench:
         epoch = f"{subject.deployment}#{subject.workspace}#{subject.seq}"
         with self.memory.turn(epoch):
             past = self.memory.recall(epoch)
-            # Only a firm no spares a hearing: under anything milder, a worse change could ride along unseen.
             unheard = [
-                member
-                for member in members
-                if member.engine.kind == RULES
-                or not (case.answered(member, past) or case.is_firm(case.standing(member, past)))
+                each for each in members if each.engine.kind == RULES or case.needs_hearing(each, past)
             ]
             heard = dict(self._hear(question, unheard, job))
             for member in unheard:
                 if member.engine.kind != RULES and heard[member.id].verdict != "failed":
                     self.memory.remember(epoch, case.record(member, heard[member.id]))
             past = self.memory.recall(epoch)
-
-        def gravest(member: Validator) -> Opinion:
-            own = case.answered(member, past) or heard.get(member.id)
-            return max(filter(None, [own, case.standing(member, past)]), key=case.gravity)
-
-        return {member.id: gravest(member) for member in members}
+        return {member.id: case.settle(member, heard.get(member.id), past) for member in members}
 
     def _hear(
         self, question: Question, members: Sequence[Validator], job: Mapping[str, Any]

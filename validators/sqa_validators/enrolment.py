@@ -1,5 +1,6 @@
 """Add, revoke and re-key validators, and keep the predicate in step with the registry."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from sqa_protocol.config import PredicateConfig
@@ -19,17 +20,22 @@ _THRESHOLD_PER_FAMILY = 4000  # less than the weakest yes of a newcomer
 
 def seat_ids(name: str, archetypes: Sequence[str] | None = None) -> dict[str, str]:
     """The seats of one validator: their ids, with their archetypes."""
+    if not re.fullmatch("[a-z0-9][a-z0-9_-]{0,53}", name) or name == RULES_FAMILY:
+        raise SqaError(
+            f"A validator cannot be called {name}.", "Use up to 54 of a-z, 0-9, - and _, and not `rules`."
+        )
     if unknown := [archetype for archetype in archetypes or () if archetype not in ARCHETYPES]:
         raise SqaError(f"There is no archetype {unknown[0]}.", f"Choose among {', '.join(ARCHETYPES)}.")
     return {f"{name}-{archetype}": archetype for archetype in archetypes or ARCHETYPES}
 
 
 def seats_of(registry: Registry, name: str) -> list[Validator]:
-    """The active seat with this id, or all the active seats that were enrolled under this name."""
+    """The active seat with this id, or those enrolled under this name. `rules` names the analysers."""
     seats = [
         member
         for member in registry.validators
-        if member.status == "active" and member.id in (name, f"{name}-{member.archetype}")
+        if member.status == "active"
+        and (member.id in (name, f"{name}-{member.archetype}") or name == member.family == RULES_FAMILY)
     ]
     if not seats:
         raise SqaError(f"No active validator is called {name}.", "`sqa registry list` shows them.")

@@ -11,6 +11,7 @@ from sqa_protocol.verify import Question
 from sqa_protocol.votes import MAX_TEXT, Finding, Opinion
 from sqa_validators.analysers.addresses import covers, enclosing
 from sqa_validators.marks import Marks, is_label, marks_of, short_digest
+from sqa_validators.panel import failure
 
 MAX_ATTEMPTS = 3  # the first, and two more with new evidence or a reworked change
 _MAX_OPINION_BYTES = 100_000  # DynamoDB holds 400 kB an item
@@ -65,18 +66,6 @@ class Case:
             ]
         )
 
-    def gravity(self, opinion: Opinion) -> tuple[int, int]:
-        """How much an opinion stands in the way. A no too unsure to veto does so less than a doubt."""
-        if opinion.verdict == "approve":
-            return 0, -opinion.confidence
-        if opinion.verdict == "reject":
-            return (4 if self.is_firm(opinion) else 1), opinion.confidence
-        return (3 if opinion.verdict == "escalate" else 2), 0
-
-    def is_firm(self, opinion: Opinion | None) -> bool:
-        needed = self.question.trust.predicate.veto_confidence
-        return opinion is not None and opinion.verdict == "reject" and opinion.confidence >= needed
-
     def record(self, member: Validator, opinion: Opinion) -> Judgement:
         while len(opinion.to_bytes()) > _MAX_OPINION_BYTES:
             kept = opinion.findings[: len(opinion.findings) // 2]
@@ -88,8 +77,9 @@ class Case:
         ]
         cited = self._cited(findings)
         charged = cited or [(each, each.substance) for each in self._changes]
-        addresses, targets = {each.address for each, _ in charged}, {each.target for each, _ in charged}
-        blocks = self.is_firm(opinion) or opinion.verdict == "escalate"
+        targets = {each.target for each, _ in charged}
+        kin = {each.exact for each in self._changes if each.target in targets}
+        blocks = self._is_firm(opinion) or opinion.verdict == "escalate"
         return Judgement(
             validator=member.id,
             change_digest=self.question.proposal.contract.change_digest(),
@@ -99,14 +89,25 @@ class Case:
             vetoed=blocks and self.question.quorum.needs.holds_veto(member),
             cited=bool(cited),
             charges=[Charge(mark=mark, target=each.target, facts=each.facts) for each, mark in charged],
-            spared=[
-                each.exact
-                for each in self._changes
-                if each.target in targets and each.address not in addresses
-            ],
+            spared=sorted(kin - {each.exact for each, _ in charged}),
             waivers=sorted(self._waivers),
             evidence=sorted(self._evidence),
         )
+
+    def settle(self, member: Validator, heard: Opinion | None, past: Sequence[Judgement]) -> Opinion:
+        """The member's vote: its own opinion, unless a graver one stands."""
+        own, standing = self.answered(member, past) or heard, self.standing(member, past)
+        if own is None or standing is None:
+            return own or standing or failure("It was not heard.")
+        if self._gravity(own) >= self._gravity(standing):
+            return own
+        if standing.verdict == "approve":
+            return own.replace(confidence=standing.confidence)
+        return standing.replace(usage=own.usage)
+
+    def needs_hearing(self, member: Validator, past: Sequence[Judgement]) -> bool:
+        """Only a firm no spares one: under anything milder, a worse change could ride along unseen."""
+        return not (self.answered(member, past) or self._is_firm(self.standing(member, past)))
 
     def answered(self, member: Validator, past: Sequence[Judgement]) -> Opinion | None:
         """What this member said to this very question. It is the only way in which a yes is used again."""
@@ -127,32 +128,48 @@ class Case:
                     opinion.verdict != "approve" and self._heir(judge, vetoed) == member.id
                 ):
                     note = f"Stands from {name}'s earlier judgement at this epoch. {opinion.rationale}"
-                    binding.append(opinion.replace(rationale=note[:MAX_TEXT]))
-        return max(binding, key=self.gravity, default=None)
+                    binding.append(opinion.replace(rationale=note[:MAX_TEXT], usage=None))
+        return max(binding, key=self._gravity, default=None)
+
+    def _gravity(self, opinion: Opinion) -> tuple[int, int]:
+        """How much an opinion stands in the way. A no too unsure to veto does so less than a doubt."""
+        if opinion.verdict == "approve":
+            return 0, -opinion.confidence
+        if opinion.verdict == "reject":
+            return (4 if self._is_firm(opinion) else 1), opinion.confidence
+        return (3 if opinion.verdict == "escalate" else 2), 0
+
+    def _is_firm(self, opinion: Opinion | None) -> bool:
+        needed = self.question.trust.predicate.veto_confidence
+        return opinion is not None and opinion.verdict == "reject" and opinion.confidence >= needed
 
     def _binding(self, history: list[Judgement]) -> Iterator[tuple[Opinion, bool]]:
         """Of one validator's judgements, those that still hold, and whether each held a veto."""
         live = [(each, self._unexcused(each)) for each in history]
         same = [each for each, changes in live if self._recurs(each, changes)]
-        doubts = [each for each in same if each.opinion.verdict != "reject"]
-        escalations = [each for each in doubts if each.opinion.verdict == "escalate"]
         for each in same:
             if each.opinion.verdict == "reject":
                 yield each.opinion, each.vetoed
-        for each in escalations:
-            if len(escalations) >= MAX_ATTEMPTS or self._evidence <= set(each.evidence):
+        # A yes caps the confidence of the next, so that a weak one cannot be traded for a strong one.
+        for verdict in ("escalate", "approve"):
+            rounds: dict[frozenset[str], Judgement] = {}
+            for each in same:
+                if each.opinion.verdict == verdict:
+                    rounds.setdefault(frozenset(each.evidence), each)
+            weighed = [each for evidence, each in rounds.items() if self._evidence <= evidence]
+            for each in (weighed or list(rounds.values())[MAX_ATTEMPTS - 1 :])[:1]:
                 yield each.opinion, each.vetoed
-        # The first yes caps the confidence of later ones, so a weak yes cannot be traded for a strong one.
-        approvals = [each for each in doubts if each.opinion.verdict == "approve"][:MAX_ATTEMPTS]
-        weighed = [each for each in approvals if self._evidence <= set(each.evidence)]
-        for each in weighed[:1] or approvals[MAX_ATTEMPTS - 1 :]:
-            yield each.opinion.replace(findings=[], findings_omitted=0), False
 
+        # To ask again with nothing new is no attempt, since it cannot succeed.
         refusals = [(each, changes) for each, changes in live if each.opinion.verdict != "approve"]
-        strikes = Counter(change.address for _, changes in refusals for change in changes)
-        for address in (address for address, count in strikes.items() if count >= MAX_ATTEMPTS):
-            yield _exhausted(address), any(each.vetoed for each, _ in refusals)
-            break
+        attempts = {
+            (change.address, frozenset(each.evidence), frozenset(charge.mark for charge in each.charges))
+            for each, changes in refusals
+            for change in changes
+        }
+        strikes = Counter(address for address, *_ in attempts)
+        if spent := [address for address, count in strikes.items() if count >= MAX_ATTEMPTS]:
+            yield _exhausted(min(spent)), any(each.vetoed for each, _ in refusals)
 
     def _unexcused(self, judgement: Judgement) -> list[Marks]:
         """This plan's changes to the judged targets, less those with a new waiver or a new fact."""

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from sqa_protocol.config import PredicateConfig
 from sqa_protocol.model import ONE
-from sqa_protocol.profiles import DOMAINS, VETO_ARCHETYPES
+from sqa_protocol.profiles import DOMAINS, PROFILES, VETO_ARCHETYPES
 from sqa_protocol.registry import CurvePoint, Engine, Registry, Validator
 from sqa_validators.engines import RULES
 
@@ -29,7 +30,9 @@ def default_weights(archetype: str) -> dict[str, int]:
     return {domain: ONE if archetype in VETO_ARCHETYPES[domain] else _AWAY_FROM_HOME for domain in DOMAINS}
 
 
-def starter_registry(host: str, credentials: Callable[[str], tuple[str, str]]) -> Registry:
+def starter_registry(
+    host: str, credentials: Callable[[str], tuple[str, str]], sandbox: str = "bubblewrap"
+) -> Registry:
     """`credentials` gives a seat's public key and its proof of possession."""
     validators = []
     for seat, (archetype, concerns) in SEATS.items():
@@ -42,6 +45,7 @@ def starter_registry(host: str, credentials: Callable[[str], tuple[str, str]]) -
                 archetype=archetype,
                 engine=Engine(kind=RULES, options={"concerns": concerns}),
                 host=host,
+                sandbox=sandbox,
                 # The archetype's own seat outranks the second one.
                 weights=weights if seat == archetype else dict.fromkeys(weights, _AWAY_FROM_HOME),
                 curve=uncalibrated_curve(),
@@ -50,3 +54,10 @@ def starter_registry(host: str, credentials: Callable[[str], tuple[str, str]]) -
             )
         )
     return Registry(validators=validators)
+
+
+def first_registry(
+    profile: str, host: str, credentials: Callable[[str], tuple[str, str]], sandbox: str = "bubblewrap"
+) -> tuple[Registry, PredicateConfig]:
+    """What a new deployment starts from. The production profile has no quorum until models are enrolled."""
+    return starter_registry(host, credentials, sandbox), PROFILES[profile]().replace(sandboxes=[sandbox])
