@@ -4,7 +4,9 @@ import datetime
 import os
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import model_validator
 
 from sqa_protocol.contract import Invariant
 from sqa_protocol.errors import FormatError, SqaError
@@ -22,6 +24,27 @@ class GateAddress(Model):
     workspace: Name
 
 
+class ValidatorEntry(Model):
+    """A further validator for `sqa check`: a model, a plug-in's function or a command."""
+
+    name: Name
+    family: Name | None = None
+    archetypes: list[Name] | None = None
+    model: str | None = None
+    function: str | None = None
+    command: list[str] | None = None
+    packages: list[str] | None = None
+    paths: list[str] | None = None
+    seconds: int | None = None
+    settings: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if [self.model, self.function, self.command].count(None) != 2:
+            raise ValueError("give one of model, function and command")
+        return self
+
+
 class Project(Model):
     """This file belongs to the proposer. So `policy` serves `sqa check` alone: a gate has its own."""
 
@@ -29,6 +52,7 @@ class Project(Model):
     gate: GateAddress | None = None
     invariants: list[Invariant] = []
     policy: Policy | None = None
+    validators: list[ValidatorEntry] | None = None
 
 
 def read_text(path: Path) -> str:

@@ -27,6 +27,15 @@ class Finding(Model):
     remedy: Text = ""
 
 
+class Usage(Model):
+    """What one opinion took from a model. The host's proxy counts it, never the sandbox."""
+
+    calls: Count
+    input_tokens: Count
+    output_tokens: Count
+    microdollars: Count | None = Field(default=None, description="Absent when the registry gives no prices")
+
+
 class Opinion(Model):
     """A validator's answer. Its confidence is raw in the sandbox and calibrated in a vote record."""
 
@@ -35,6 +44,7 @@ class Opinion(Model):
     rationale: Text
     findings: Annotated[list[Finding], Field(max_length=MAX_FINDINGS)] = []
     findings_omitted: Count = 0
+    usage: Usage | None = None
 
 
 class Subject(Model):

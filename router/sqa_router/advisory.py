@@ -1,16 +1,19 @@
 """`sqa check`: the same R, H and Π on this machine, with no keys and so with no proof."""
 
+import hashlib
 import json
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from sqa_plans.delta import derive_delta
 from sqa_plans.state import state_of_plan
+from sqa_protocol.config import PredicateConfig
 from sqa_protocol.errors import SqaError
 from sqa_protocol.evidence import Observation
 from sqa_protocol.profiles import starter_predicate
-from sqa_protocol.registry import Registry
+from sqa_protocol.registry import Engine, Registry
 from sqa_protocol.risk import assess
 from sqa_protocol.selection import requirements, select_quorum
 from sqa_protocol.tally import tally
@@ -19,31 +22,64 @@ from sqa_protocol.votes import Opinion
 from sqa_router.drafting import Claims, draft_contract
 from sqa_router.review import Review
 from sqa_validators.bubblewrap import Bubblewrap
-from sqa_validators.engines import RULES
+from sqa_validators.engines import MODEL_PROGRAM, RULES, RULES_PROGRAM
 from sqa_validators.job import shared_job
 from sqa_validators.panel import hear
-from sqa_validators.sandbox import Program, Sandbox, SandboxError
+from sqa_validators.sandbox import Program, Proxy, Sandbox, SandboxError
 from sqa_validators.starter import SEATS, starter_registry
 
+_HOST = "advisory"
 _PROBE = Program("function", ("builtins:len",))
+
+
+@dataclass(frozen=True)
+class Guest:
+    """A validator that this machine's user adds to one review."""
+
+    name: str
+    family: str
+    engine: Engine
+    archetypes: Sequence[str] | None = None
 
 
 def keyless_registry() -> Registry:
     """The starter registry with place-holders that are not keys: nothing is signed in an advisory review."""
-    return starter_registry("advisory", lambda seat: (f"{list(SEATS).index(seat):096x}", "0" * 192))
+    return starter_registry(_HOST, lambda seat: (f"{list(SEATS).index(seat):096x}", "0" * 192))
+
+
+def _seat(guests: Sequence[Guest]) -> tuple[Registry, PredicateConfig]:
+    registry, config = keyless_registry(), starter_predicate()
+    for guest in guests:
+        from sqa_validators.enrolment import enrol
+
+        registry, config = enrol(
+            registry,
+            config,
+            name=guest.name,
+            family=guest.family,
+            engine=guest.engine,
+            host=_HOST,
+            credentials=lambda seat: (hashlib.sha384(seat.encode()).hexdigest(), "0" * 192),
+            archetypes=guest.archetypes,
+        )
+    return registry, config
 
 
 class _InProcess:
-    """Where there is no sandbox, our own analysers may still run. Nobody else's code does."""
+    """Where there is no sandbox, our analysers and model client may still run. Nobody else's code does."""
 
     name = "none"
 
-    def run(self, program: Program, job: bytes) -> bytes:
-        from sqa_validators.analysers.review import review
+    def run(self, program: Program, job: bytes, proxy: Proxy | None = None) -> bytes:
+        if program is RULES_PROGRAM:
+            from sqa_validators.analysers.review import review
 
-        if program.target != (f"{review.__module__}:review",):
-            raise SandboxError("It needs a sandbox, and this machine has none.")
-        return json.dumps(review(json.loads(job))).encode()
+            return json.dumps(review(json.loads(job))).encode()
+        if program is MODEL_PROGRAM and proxy:
+            from sqa_validators.models.judge import judge
+
+            return json.dumps(judge(json.loads(job), proxy)).encode()
+        raise SandboxError("It needs a sandbox, and this machine has none.", "`sqa doctor` gives the fix.")
 
 
 def _works(sandbox: Sandbox) -> bool:
@@ -60,20 +96,23 @@ def review_plan(
     sources: Mapping[str, Mapping[str, str]] | None = None,
     policy: Policy | None = None,
     observations: Sequence[Observation] = (),
+    guests: Sequence[Guest] = (),
+    sandbox: Sandbox | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Review:
-    policy, config, now = policy or Policy(), starter_predicate(), int(time.time())
+    policy, (registry, config), now = policy or Policy(), _seat(guests), int(time.time())
     state = state_of_plan(plan)
     contract = draft_contract(plan, derive_delta(plan, sources), state, claims, policy, now=now)
     risk = assess(contract, observations, policy.tier, config.risk)
-    quorum = select_quorum(requirements(risk, config), keyless_registry(), config, contract.change_digest())
+    quorum = select_quorum(requirements(risk, config), registry, config, contract.change_digest())
     job = shared_job(contract, observations, policy, state, now=now)
 
     def ask(sandbox: Sandbox) -> dict[str, Opinion]:
-        return {member.id: opinion for member, opinion in hear(quorum, quorum.members, job, sandbox)}
+        heard = hear(quorum, quorum.members, job, sandbox, local=True)
+        return {member.id: opinion for member, opinion in heard}
 
     progress(f"Asking {len(quorum.members)} validators")
-    sandbox = Bubblewrap()
+    sandbox = sandbox or Bubblewrap()
     opinions, used = ask(sandbox), sandbox.name
     analysers = [opinions[member.id] for member in quorum.members if member.engine.kind == RULES]
     sandboxed = any(opinion.verdict != "failed" for opinion in analysers) or _works(sandbox)

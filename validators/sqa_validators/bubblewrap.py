@@ -1,20 +1,13 @@
 """The bubblewrap sandbox: new namespaces, no network, no environment, and only the runtime, read-only."""
 
 import functools
-import importlib.util
 import shutil
 import subprocess
-import sys
-import sysconfig
+import time
 from pathlib import Path
 
-from sqa_validators.sandbox import Program, SandboxError, converse
-
-_PACKAGES = "/sqa"
-_SYSTEM_LIBRARIES = ("/lib", "/lib64", "/usr/lib", "/usr/lib64", "/etc/ld.so.cache")
-_BOOT = (
-    f"import sys; sys.path.append({_PACKAGES!r}); from sqa_validators.inside import main; main(*sys.argv[1:])"
-)
+from sqa_validators.runtime import NOBODY, SCRATCH, entry_command, mounts
+from sqa_validators.sandbox import Backend, Cell, Program, SandboxError
 
 
 @functools.cache
@@ -30,47 +23,50 @@ def _bwrap() -> str:
         raise SandboxError("bubblewrap is not available on this system.") from None
 
 
-def package_path(name: str) -> Path:
-    spec = importlib.util.find_spec(name)
-    if spec is None or spec.origin is None:
-        raise SandboxError(f"The package {name} is not installed.")
-    origin = Path(spec.origin)
-    return origin.parent if spec.submodule_search_locations else origin
-
-
-class Bubblewrap:
+class Bubblewrap(Backend):
     name = "bubblewrap"
 
-    def run(self, program: Program, job: bytes) -> bytes:
-        return converse(self.start(program), job, program.limits)
+    def start(self, program: Program) -> Cell:
+        """The sandbox dies with the thread that calls this."""
+        return _Process(program)
 
-    def start(self, program: Program) -> subprocess.Popen[bytes]:
+
+class _Process(Cell):
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
         pipe = subprocess.PIPE
+        command = _command(program, self.door.folder if self.door else None)
         try:
-            return subprocess.Popen(
-                _command(program), stdin=pipe, stdout=pipe, stderr=pipe, env={}, bufsize=0
-            )
+            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env={}, bufsize=0)
         except OSError as error:
             raise SandboxError(f"bubblewrap did not start: {error.strerror}.") from None
 
+    def is_waiting(self) -> bool:
+        return self._process.poll() is None
 
-def _command(program: Program) -> list[str]:
-    python = Path(sys.executable).resolve()
-    runtime = {
-        *_SYSTEM_LIBRARIES,
-        str(python),
-        sysconfig.get_path("stdlib"),
-        sysconfig.get_config_var("LIBDIR"),
-    }
+    def _converse(self, job: bytes, deadline: float) -> tuple[int | None, bytes, bytes]:
+        process = self._process
+        assert process.stdin and process.stdout and process.stderr
+        sources = [process.stdout.fileno(), process.stderr.fileno()]
+        output = self._pump(job, process.stdin.fileno(), process.stdin.close, sources, deadline)
+        try:
+            if output is not None:
+                return process.wait(max(0, deadline - time.monotonic())), output[0], output[1]
+        except subprocess.TimeoutExpired:
+            pass
+        return None, b"", b""
+
+    def _destroy(self) -> None:
+        with self._process:
+            self._process.kill()
+
+
+def _command(program: Program, door: Path | None) -> list[str]:
     command = [_bwrap(), "--unshare-all", "--unshare-user", "--die-with-parent", "--new-session"]
-    command += ["--cap-drop", "ALL", "--uid", "65534", "--gid", "65534", "--hostname", "sandbox"]
+    command += ["--cap-drop", "ALL", "--uid", NOBODY, "--gid", NOBODY, "--hostname", "sandbox"]
     command += ["--proc", "/proc", "--remount-ro", "/proc", "--dev", "/dev", "--remount-ro", "/dev"]
-    for path in sorted(filter(None, runtime)):
-        command += ["--ro-bind-try", path, path]
-    for extra in program.paths:
-        command += ["--ro-bind", str(extra), str(extra)]
-    for package in map(package_path, dict.fromkeys(("sqa_validators", *program.packages))):
-        command += ["--ro-bind", str(package), f"{_PACKAGES}/{package.name}"]
-    command += ["--remount-ro", "/", "--chdir", "/", "--", str(python), "-I", "-S", "-c", _BOOT]
-    limits = program.limits
-    return [*command, str(limits.memory_bytes), str(limits.seconds), program.kind, *program.target]
+    if program.limits.scratch_bytes:
+        command += ["--size", str(program.limits.scratch_bytes), "--tmpfs", SCRATCH]
+    for inside, outside in mounts(program, door).items():
+        command += ["--ro-bind", outside, inside]
+    return [*command, "--remount-ro", "/", "--chdir", "/", "--", *entry_command(program)]

@@ -10,7 +10,7 @@ from sqa_protocol.registry import Validator
 from sqa_protocol.selection import Quorum
 from sqa_protocol.votes import MAX_TEXT, Opinion
 from sqa_validators.analysers.review import CONCERNS
-from sqa_validators.engines import RULES, program_for
+from sqa_validators.engines import MODEL, RULES, program_for
 from sqa_validators.sandbox import Sandbox
 
 
@@ -32,9 +32,17 @@ def failure(why: str) -> Opinion:
 
 
 def hear(
-    quorum: Quorum, members: Sequence[Validator], job: Mapping[str, Any], sandbox: Sandbox
+    quorum: Quorum,
+    members: Sequence[Validator],
+    job: Mapping[str, Any],
+    sandbox: Sandbox,
+    *,
+    local: bool = False,
 ) -> Iterator[tuple[Validator, Opinion]]:
-    """Each member's calibrated opinion, as it arrives. Whatever goes wrong in a sandbox is a `failed` one."""
+    """Each member's calibrated opinion, as it arrives. Whatever goes wrong in a sandbox is a `failed` one.
+
+    `local` says that this machine's own user wrote the entries, so their paths and URLs need no allowing.
+    """
     concerns = assign_concerns(quorum)
     shared = json.dumps(job).encode()
 
@@ -46,11 +54,20 @@ def hear(
         }
         # Spliced, so that a large job is encoded once for the whole quorum.
         whole = b"%b,%b" % (json.dumps(seat).encode()[:-1], shared[1:])
+        proxy = None
         try:
-            raw = Opinion.from_bytes(sandbox.run(program_for(member.engine), whole))
-        except SqaError as error:
-            return member, failure(error.message)
-        return member, raw.replace(confidence=member.calibrate(raw.confidence))
+            program = program_for(member.engine, local=local)
+            if member.engine.kind == MODEL:
+                from sqa_validators.models.proxy import open_proxy
+
+                proxy = open_proxy(member, job, local=local)
+            answer = sandbox.run(program, whole, proxy) if proxy else sandbox.run(program, whole)
+            opinion = Opinion.from_bytes(answer)
+            opinion.to_bytes()  # what cannot be signed is no opinion
+            opinion = opinion.replace(confidence=member.calibrate(opinion.confidence))
+        except (SqaError, OSError) as error:
+            opinion = failure(str(error))
+        return member, opinion.replace(usage=proxy.finish() if proxy else None)
 
     with ThreadPoolExecutor(max(1, len(members))) as pool:
         for future in as_completed([pool.submit(ask, member) for member in members]):

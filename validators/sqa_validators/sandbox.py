@@ -3,13 +3,19 @@
 import contextlib
 import os
 import selectors
-import subprocess
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from sqa_protocol.errors import SqaError
+
+if TYPE_CHECKING:
+    from sqa_validators.door import Door
+
+Proxy = Callable[[bytes], bytes]
 
 
 class SandboxError(SqaError):
@@ -21,6 +27,7 @@ class Limits:
     seconds: int = 120
     memory_bytes: int = 4 * 2**30
     output_bytes: int = 2**20
+    scratch_bytes: int = 0  # the size of the one writable folder, if there is to be one
 
 
 @dataclass(frozen=True)
@@ -28,54 +35,100 @@ class Program:
     """A Python function ("module:name") or a command. Either takes a job and gives an opinion, as JSON."""
 
     kind: str
-    target: tuple[str, ...]
+    target: tuple[str, ...]  # after a function come any more folders to import from
     packages: tuple[str, ...] = ()  # importable in the sandbox, from this installation
     paths: tuple[Path, ...] = ()  # visible in the sandbox, read-only, where they are on the host
     limits: Limits = field(default_factory=Limits)
+    door: bool = False  # whether it has a socket to a proxy
 
 
 class Sandbox(Protocol):
     name: str
 
-    def run(self, program: Program, job: bytes) -> bytes:
+    def run(self, program: Program, job: bytes, proxy: Proxy | None = None) -> bytes:
         """Serve one job in a new sandbox and return its standard output."""
 
 
-def converse(process: subprocess.Popen[bytes], job: bytes, limits: Limits) -> bytes:
-    """Feed the job and read the answer. The process is gone when this returns."""
-    assert process.stdin and process.stdout and process.stderr
-    deadline = time.monotonic() + limits.seconds
-    unsent = memoryview(job)
-    answer, complaint = bytearray(), bytearray()
-    os.set_blocking(process.stdin.fileno(), False)
-    with process, selectors.DefaultSelector() as selector:
-        selector.register(process.stdin, selectors.EVENT_WRITE)
-        selector.register(process.stdout, selectors.EVENT_READ, answer)
-        selector.register(process.stderr, selectors.EVENT_READ, complaint)
+class Cell(ABC):
+    """One sandbox that has started and waits for its only job."""
+
+    def __init__(self, program: Program) -> None:
+        self.limits = program.limits
+        self.door: Door | None = None
+        if program.door:
+            from sqa_validators import door
+
+            self.door = door.Door()
+
+    def serve(self, job: bytes, proxy: Proxy | None = None) -> bytes:
+        """The sandbox is gone when this returns."""
         try:
-            while selector.get_map() and time.monotonic() < deadline:
-                for key, _ in selector.select(deadline - time.monotonic()):
-                    if key.data is None:
-                        unsent = _send(key.fd, unsent)
-                        if not unsent:
-                            selector.unregister(process.stdin)
-                            process.stdin.close()
-                    elif chunk := os.read(key.fd, 65_536):
-                        key.data.extend(chunk)
-                    else:
-                        selector.unregister(key.fileobj)
-                if len(answer) + len(complaint) > limits.output_bytes:
-                    raise SandboxError(f"It wrote more than {limits.output_bytes} bytes.")
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(max(0, deadline - time.monotonic()))
-            if process.returncode is None or selector.get_map():
-                raise SandboxError(f"It gave no answer within {limits.seconds} s.")
+            if self.door and proxy:
+                self.door.open(proxy)
+            status, answer, complaint = self._converse(job, time.monotonic() + self.limits.seconds)
         finally:
-            process.kill()
-    if process.returncode:
-        last_words = complaint.decode(errors="replace").strip().rpartition("\n")[2][:300]
-        raise SandboxError(f"It exited with status {process.returncode}. {last_words}".strip())
-    return bytes(answer)
+            self.discard()
+        if status is None:
+            raise SandboxError(f"It gave no answer within {self.limits.seconds} s.")
+        if status:
+            last_words = complaint.decode(errors="replace").strip().rpartition("\n")[2][:300]
+            raise SandboxError(f"It exited with status {status}. {last_words}".strip())
+        return answer
+
+    def discard(self) -> None:
+        self._destroy()
+        if self.door:
+            self.door.close()
+
+    @abstractmethod
+    def is_waiting(self) -> bool: ...
+
+    @abstractmethod
+    def _converse(self, job: bytes, deadline: float) -> tuple[int | None, bytes, bytes]:
+        """The exit status, which is None if time ran out, and the two output streams."""
+
+    @abstractmethod
+    def _destroy(self) -> None: ...
+
+    def _pump(
+        self, job: bytes, sink: int, end_input: Callable[[], None], sources: list[int], deadline: float
+    ) -> list[bytes] | None:
+        """Write the job while reading each source to its end. None means that time ran out."""
+        unsent, received = memoryview(job), {source: bytearray() for source in sources}
+        os.set_blocking(sink, False)
+        with selectors.DefaultSelector() as selector:
+            selector.register(sink, selectors.EVENT_WRITE)
+            for source in sources:
+                selector.register(source, selectors.EVENT_READ)
+            while selector.get_map():
+                if time.monotonic() >= deadline:
+                    return None
+                for key, _ in selector.select(deadline - time.monotonic()):
+                    if key.fd == sink:
+                        unsent = _send(sink, unsent)
+                        if not unsent:
+                            selector.unregister(sink)
+                            with contextlib.suppress(OSError):
+                                end_input()
+                    elif chunk := _receive(key.fd):
+                        received[key.fd].extend(chunk)
+                    else:
+                        selector.unregister(key.fd)
+                if sum(map(len, received.values())) > self.limits.output_bytes:
+                    raise SandboxError(f"It wrote more than {self.limits.output_bytes} bytes.")
+        return [bytes(data) for data in received.values()]
+
+
+class Backend(ABC):
+    """A way to make sandboxes."""
+
+    name: str
+
+    @abstractmethod
+    def start(self, program: Program) -> Cell: ...
+
+    def run(self, program: Program, job: bytes, proxy: Proxy | None = None) -> bytes:
+        return self.start(program).serve(job, proxy)
 
 
 def _send(descriptor: int, unsent: memoryview) -> memoryview:
@@ -83,5 +136,12 @@ def _send(descriptor: int, unsent: memoryview) -> memoryview:
         return unsent[os.write(descriptor, unsent) :]
     except BlockingIOError:
         return unsent
-    except BrokenPipeError:
+    except ConnectionError:
         return unsent[:0]
+
+
+def _receive(descriptor: int) -> bytes:
+    try:
+        return os.read(descriptor, 65_536)
+    except ConnectionError:
+        return b""

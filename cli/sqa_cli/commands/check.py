@@ -4,10 +4,11 @@ from pathlib import Path
 from sqa_cli import reports, status
 from sqa_cli.options import add_review_options, claims_from
 from sqa_cli.plan_input import load_plan, read_input
-from sqa_cli.project import load_project
+from sqa_cli.project import Project, load_project
 from sqa_cli.terminal import progress
 from sqa_protocol.trust import Policy
-from sqa_router.advisory import review_plan
+from sqa_router.advisory import Guest, review_plan
+from sqa_validators.sandbox import Sandbox
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +22,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the workspace's tier (default: tags decide, and no tag means production)",
     )
     parser.add_argument("--source", type=Path, metavar="DIR", help="the folder in which the plan was made")
+    parser.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        metavar="SPEC",
+        help="also ask a model: bedrock:ID, anthropic:ID or openai:ID[,base_url=URL] (repeatable)",
+    )
+    parser.add_argument(
+        "--sandbox",
+        choices=("bubblewrap", "docker", "gvisor"),
+        help="insist on this sandbox (default: bubblewrap, if it works here)",
+    )
+
+
+def _guests(arguments: argparse.Namespace, project: Project) -> list[Guest]:
+    entries = project.validators or []
+    if entries and arguments.config is None:
+        # They run code and mount this machine's files, and a pull request can edit the nearest sqa.toml.
+        progress("Skipping the [[validators]] of sqa.toml. If you trust that file, name it with --config.")
+        entries = []
+    if not entries and not arguments.model:
+        return []
+    from sqa_cli.guests import invite
+
+    return invite(arguments.model, entries)
+
+
+def _sandbox(name: str | None) -> Sandbox | None:
+    if name is None:
+        return None
+    from sqa_validators.sandboxes import open_sandbox
+
+    return open_sandbox(name)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,7 +63,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.tier:
         policy = policy.replace(tier=arguments.tier)
     claims = claims_from(arguments, project)
+    guests, sandbox = _guests(arguments, project), _sandbox(arguments.sandbox)
     plan, sources = load_plan(read_input(arguments.plan), arguments.plan, arguments.source)
-    review = review_plan(plan, claims, sources=sources, policy=policy, progress=progress)
+    review = review_plan(
+        plan, claims, sources=sources, policy=policy, guests=guests, sandbox=sandbox, progress=progress
+    )
     print(reports.render(review, arguments.format))
     return status.BY_DECISION[review.tally.decision]
