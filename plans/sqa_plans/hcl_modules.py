@@ -10,8 +10,8 @@ from sqa_plans.hcl_syntax import Block, Node
 
 Sources = Mapping[str, Mapping[str, str]]
 
-# The parser is slow. A bound in characters, unlike one in seconds, gives the same result everywhere.
-MAX_PARSED = 1_000_000
+# A bound in characters, unlike one in seconds, gives the same result everywhere.
+MAX_PARSED = 4_000_000
 _REPLACES_OTHER_FILES = re.compile(r"(?:^|_)override\.tf(?:\.json)?$|\.tofu(?:\.json)?$")
 _DYNAMIC = re.compile(r'\bdynamic\b(?:\s|/\*.{0,200}?\*/)*+(?:"?([\w-]+)"?\s*\{|":)', re.DOTALL)
 
@@ -55,7 +55,9 @@ class Modules:
         if len(text) > self._allowance:
             return {}
         self._allowance -= len(text)
-        body = hcl_syntax.parse(text)
+        from sqa_plans.hcl_nodes import parse
+
+        body = parse(text)
         found: dict[Steps, Block] = {}
         for block in body.blocks if body else []:
             if block.labels == ("locals",):

@@ -71,7 +71,7 @@ class Evaluator:
 
     def _evaluate(self, node: Node, scope: Scope) -> Value:
         match node.kind:
-            case "literal" | "text" | "attribute":
+            case "literal" | "attribute":
                 return node.value
             case "name":
                 return scope.bound.get(node.value, unknown())

@@ -9,6 +9,7 @@ from sqa_plans.hcl.cursor import IDENTIFIER, NEWLINES
 from sqa_plans.hcl.templates import QUOTE, TemplateParser
 from sqa_plans.hcl.tree import (
     OPAQUE,
+    SPLAT,
     TUPLE,
     Attribute,
     Block,
@@ -86,14 +87,19 @@ class _Parser(TemplateParser):
         value = self._term()
         while self.peek() in (".", "["):
             key: Expression | None = None
-            if self.take() == "[":
+            bracketed = self.take() == "["
+            if bracketed:
                 with self._inside("]"):
                     key = None if self.accept("*") else self.expression()
             elif self.peek()[:1].isdigit():
                 key = self._term()
             elif not self.accept("*"):
                 key = Literal(self.identifier())
-            value = Index(value, key) if key else Operation(OPAQUE, [value])
+            value = (
+                Index(value, key, not bracketed)
+                if key
+                else Operation(OPAQUE, [value], SPLAT if bracketed else "")
+            )
         return value
 
     def _term(self) -> Expression:
@@ -106,7 +112,7 @@ class _Parser(TemplateParser):
         if token == QUOTE:
             return self.template(QUOTE)
         if token.startswith("<<"):
-            return self.template(token.lstrip("<-").rstrip("\r\n"), exact=token[2] != "-")
+            return self.template(token.lstrip("<-").rstrip("\r\n"), indented=token[2] == "-")
         if token == "(":
             with self._inside(")"):
                 return self.expression()

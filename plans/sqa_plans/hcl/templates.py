@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from unicodedata import normalize
 
 from sqa_plans.hcl.cursor import Cursor
-from sqa_plans.hcl.tree import OPAQUE, TEXT, Expression, For, Literal, Operation
+from sqa_plans.hcl.tree import INDENTED, OPAQUE, TEXT, Expression, For, Literal, Operation
 
 _QUOTED_PIECE = re.compile(
     r'\$\$\{|%%\{|[$%]\{~?|[$%"]|\\(?:u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)|[^$%"\\\r\n]+'
@@ -34,13 +34,15 @@ class TemplateParser(Cursor, ABC):
     @abstractmethod
     def loop_head(self) -> tuple[str, str, Expression]: ...
 
-    def template(self, end: str | None, exact: bool = True) -> Expression:
+    def template(self, end: str | None, exact: bool = True, indented: bool = False) -> Expression:
         template = _Template(end, exact)
         parts, stopped_by = self._parts(template)
         if stopped_by:
             self.fail("a template directive closes nothing")
         if not template.exact:
             return Operation(OPAQUE, parts)
+        if indented:
+            return Operation(OPAQUE, parts, INDENTED)
         return Operation(TEXT, parts) if len(parts) > 1 else parts[0] if parts else Literal("")
 
     def _parts(self, template: _Template) -> tuple[list[Expression], str]:

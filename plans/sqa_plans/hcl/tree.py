@@ -30,6 +30,7 @@ class Index:
 
     target: Expression
     key: Expression
+    dotted: bool = field(default=False, compare=False)
 
 
 @dataclass(slots=True)
@@ -62,11 +63,14 @@ class Operation:
 
     operator: str
     operands: list[Expression]
+    form: str = ""  # What an opaque one was written as, where another reader can make use of that.
 
 
 TEXT = "text"
 TUPLE = "tuple"
 OPAQUE = "opaque"  # Its operands are evaluated, but we do not model its result.
+SPLAT = "splat"  # `target[*]`
+INDENTED = "indented"  # The parts of a `<<-` heredoc, before its indent is removed.
 
 Expression = Literal | Name | Index | Call | Pairs | For | Operation
 
