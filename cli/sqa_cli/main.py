@@ -28,6 +28,8 @@ COMMANDS = {
     "registry": "add, revoke and rotate validators, and see which quorums can form",
     "validator": "run a validator host",
     "policy": "render and rehearse the organisation's policies",
+    "package": "build the Lambda artefact for the gate and its runner",
+    "doctor": "diagnose this machine and a deployment, with read-only calls",
     "annotate": "put a Kubernetes manifest to the vote, and print it with its proof",
     "webhook": "run the Kubernetes admission webhook",
 }
