@@ -2,12 +2,16 @@
 
 import argparse
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from sqa_cli.project import Project
-from sqa_cli.reports import FORMATS
+from sqa_cli.reports import FORMATS, render
+from sqa_cli.terminal import unpainted
 from sqa_protocol.contract import Bound, Invariant
+from sqa_protocol.errors import SqaError
 from sqa_router.drafting import Claims
+from sqa_router.review import Review
 
 _ACTIONS = ("create", "update", "delete", "replace", "forget", "move", "import", "read")
 
@@ -21,6 +25,17 @@ def _bound(text: str) -> Bound:
             f"write [ACTION,...:]ADDRESS, with actions among {', '.join(_ACTIONS)}"
         )
     return Bound(address=address, actions=actions)
+
+
+def _report(text: str) -> tuple[str, Path]:
+    """Checked now, so that a slip does not cost a plan and a vote."""
+    format_name, _, name = text.partition("=")
+    if format_name not in FORMATS or not name:
+        raise argparse.ArgumentTypeError(f"write FORMAT=FILE, with a format among {', '.join(FORMATS)}")
+    path = Path(name)
+    if path.is_dir() or not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"{name!r} must name a file in a folder that exists")
+    return format_name, path
 
 
 def add_review_options(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +56,15 @@ def add_review_options(parser: argparse.ArgumentParser) -> None:
         metavar="CEL",
         help="must hold after the change (repeatable)",
     )
-    parser.add_argument("--format", choices=FORMATS, default="text")
+    parser.add_argument("--format", choices=FORMATS, default="text", help="of the report on standard output")
+    parser.add_argument(
+        "--report",
+        action="append",
+        default=[],
+        type=_report,
+        metavar="FORMAT=FILE",
+        help="also write the report to a file, such as 'sarif=sqa.sarif' (repeatable)",
+    )
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="use this in place of the nearest sqa.toml"
     )
@@ -59,3 +82,16 @@ def claims_from(arguments: argparse.Namespace, project: Project) -> Claims:
             compile_invariant(invariant)
     intent = arguments.intent.encode(errors="replace").decode()
     return Claims(intent, arguments.expect, invariants)
+
+
+def publish(
+    review: Review, arguments: argparse.Namespace, source: Path, next_step: str = "", *, quiet: bool = False
+) -> None:
+    """Print the report that --format names, unless `quiet`, and write those that --report names."""
+    review = replace(review, source=source)
+    if not quiet:
+        print(render(review, arguments.format, next_step), flush=True)
+    for format_name, path in arguments.report:
+        if path.resolve() == source.resolve():
+            raise SqaError(f"The report would overwrite {source}, which it reviews.", "Name another file.")
+        path.write_text(unpainted(render(review, format_name, next_step)) + "\n", encoding="utf-8")

@@ -1,13 +1,16 @@
 """The outcome of putting a contract to a quorum, as reports show it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from sqa_protocol.contract import Contract
 from sqa_protocol.risk import Risk
 from sqa_protocol.selection import Quorum
 from sqa_protocol.tally import Tally
-from sqa_protocol.votes import Finding, Opinion
+from sqa_protocol.votes import Finding, Opinion, Proof
 
 _GRAVEST_FIRST = ("hazard", "missing", "warning", "waived")
 
@@ -22,6 +25,16 @@ class Review:
     profile: str
     advisory: bool
     sandbox: str | None  # None: there was none, and the analysers ran in this process
+    notes: Mapping[str, str] = field(default_factory=dict)  # further facts by label; every format shows them
+    resources: Sequence[Mapping[str, Any]] = field(default=(), repr=False)  # the state's, for `depends_on`
+    proof: Proof | None = None
+    source: Path | None = None  # the configuration's folder, or else the file that was reviewed
+
+    @property
+    def vetoes(self) -> list[str]:
+        """Those whom the tally names. A holder's rejection with too little confidence is no veto."""
+        named = re.findall(r"[\w-]+", self.tally.reason) if self.tally.code == "vetoed" else []
+        return [name for name in self.quorum.ids if name in named and self.opinions[name].verdict == "reject"]
 
     @property
     def findings(self) -> list[tuple[str, Finding]]:

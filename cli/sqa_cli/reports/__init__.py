@@ -4,7 +4,7 @@ import importlib
 
 from sqa_router.review import Review
 
-FORMATS = ("text", "json")
+FORMATS = ("text", "json", "markdown", "sarif", "html")
 
 
 def render(review: Review, format_name: str, next_step: str = "") -> str:

@@ -38,16 +38,21 @@ def document(review: Review, next_step: str = "") -> dict[str, Any]:
                 "archetype": member.archetype,
                 "family": member.family,
                 "holds_veto": needs.holds_veto(member),
+                "vetoed": member.id in review.vetoes,
                 **review.opinions[member.id].model_dump(exclude={"findings"}, exclude_none=True),
             }
             for member in review.quorum.members
         ],
         "findings": [{"validator": name, **finding.to_json()} for name, finding in review.findings],
+        "notes": dict(review.notes),
         "next_step": next_step or default_next_step(review),
     }
 
 
+def dumps(value: Any, indent: int | None = 2) -> str:
+    """CI runners act on `##[` anywhere in a line. Escaped, it still parses to the same text."""
+    return json.dumps(value, indent=indent).replace("##", "#\\u0023")
+
+
 def render(review: Review, next_step: str) -> str:
-    return json.dumps(
-        document(review, next_step), indent=2 if len(review.contract.delta.changes) < 500 else None
-    )
+    return dumps(document(review, next_step), 2 if len(review.contract.delta.changes) < 500 else None)

@@ -1,12 +1,14 @@
 """What every report says in the same way."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
 
 from sqa_protocol.contract import Change
 from sqa_protocol.model import ONE
-from sqa_protocol.values import Value, is_unknown
+from sqa_protocol.votes import Finding, Usage
 from sqa_router.review import Review
 
+_MAX_CAVEATS = 5
 _KINDS = {
     ("create",): ("+", "create"),
     ("update",): ("~", "update"),
@@ -26,6 +28,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def cut(text: str, room: int) -> str:
+    return text if len(text) <= room else text[: room - 1] + "…"
+
+
 def kind_of(change: Change) -> tuple[str, str]:
     """Terraform's symbol for it, and a verb."""
     if change.actions == ["no-op"]:
@@ -33,21 +39,93 @@ def kind_of(change: Change) -> tuple[str, str]:
     return _KINDS.get(tuple(change.actions), ("?", ", ".join(change.actions)))
 
 
-def differences(change: Change) -> Iterator[tuple[str, Value, Value]]:
-    """The attributes of an update or a replacement that differ, less those that the provider will fill in."""
-    if change.before is None or change.after is None:
-        return
-    for name in sorted(change.before.keys() | change.after.keys()):
-        old, new = change.before.get(name), change.after.get(name)
-        computed = is_unknown(new) and name not in (change.configured or ())
-        empty: tuple[Value, ...] = (None, "", [], {})
-        if old != new and not computed and not (old in empty and new in empty) and name != "tags_all":
-            yield name, old, new
+def remarks(change: Change) -> str:
+    found = [f"from {change.previous_address}"] if change.previous_address else []
+    found += [name for name in ("importing", "deposed", "deferred") if getattr(change, name)]
+    found += [f"runs {name}" for name in change.provisioners]
+    return f" ({', '.join(found)})" if found else ""
+
+
+def summary(review: Review) -> str:
+    delta = review.contract.delta
+    verbs = Counter(kind_of(change)[1] for change in delta.changes)
+    parts = [f"{number} to {verb}" for verb, number in verbs.items()]
+    parts += [counted(len(delta.outputs), "output")] if delta.outputs else []
+    return ", ".join(parts) or "none"
+
+
+def telling_first(review: Review) -> list[Change]:
+    """Changes with the gravest findings, then deletions, then the rest in the plan's order."""
+    rank: dict[str, int] = {}
+    for _, finding in review.findings:
+        rank.setdefault(finding.address, len(rank))
+    return sorted(
+        review.contract.delta.changes,
+        key=lambda change: (rank.get(change.address, len(rank)), "delete" not in change.actions),
+    )
+
+
+def transition(finding: Finding) -> str:
+    if not finding.before and not finding.after:
+        return ""
+    return f"{finding.attribute}: {finding.before} → {finding.after}".removeprefix(": ")
+
+
+def omitted_findings(review: Review) -> int:
+    return sum(opinion.findings_omitted for opinion in review.opinions.values())
+
+
+def stance(review: Review, name: str) -> str:
+    return "veto" if name in review.vetoes else review.opinions[name].verdict
+
+
+def standing(review: Review) -> str:
+    """How the votes add up. Under a veto, enough weight must not read as a pass."""
+    weight, needed = fraction(review.tally.weight), fraction(review.tally.threshold)
+    count = f"approvals weigh {weight}, {needed} needed"
+    if review.vetoes:
+        return f"a veto decides, whatever the weight ({count})"
+    if review.tally.decision != "approved" and review.tally.weight >= review.tally.threshold:
+        return f"weight alone cannot approve this ({count})"
+    return count
+
+
+def spending(usages: Sequence[Usage]) -> str:
+    calls = counted(sum(usage.calls for usage in usages), "call")
+    read, written = sum(u.input_tokens for u in usages), sum(u.output_tokens for u in usages)
+    text = f"{calls}, {read:,} tokens in and {written:,} out"
+    prices = [usage.microdollars for usage in usages if usage.microdollars is not None]
+    if not prices:
+        return text
+    return f"{text}, {'' if len(prices) == len(usages) else 'at least '}${sum(prices) / 1e6:.4f}"
+
+
+def facts(review: Review) -> list[tuple[str, str]]:
+    """Labelled lines that qualify the verdict."""
+    delta, found = review.contract.delta, list(review.notes.items())
+    found += [("Caveat", caveat.detail) for caveat in delta.caveats[:_MAX_CAVEATS]]
+    if len(delta.caveats) > _MAX_CAVEATS:
+        found.append(("Caveat", f"{len(delta.caveats) - _MAX_CAVEATS} more are in the JSON report."))
+    if delta.drift:
+        found.append(("Drift", f"{counted(len(delta.drift), 'resource')} changed outside Terraform."))
+    if usages := [opinion.usage for opinion in review.opinions.values() if opinion.usage]:
+        found.append(("Model use", spending(usages)))
+    if review.sandbox is None:
+        found.append(("Isolation", "This machine has no sandbox, so the built-in analysers ran without one."))
+    return found
 
 
 def risk_dimensions(review: Review) -> dict[str, int]:
     names = ("blast_radius", "privilege", "irreversibility", "data_sensitivity", "uncertainty")
     return {name: getattr(review.risk, name) for name in names}
+
+
+def risk_parts(review: Review) -> str:
+    dimensions = risk_dimensions(review).items()
+    return " · ".join(
+        f"{name.replace('_', ' ').removesuffix(' sensitivity')} {fraction(score)}"
+        for name, score in dimensions
+    )
 
 
 def diversity(review: Review) -> str:
