@@ -7,21 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from sqa_cli.evidence_box import EvidenceBox, commit_of, observe
+from sqa_cli.operating.petitions import approval_path, read_grounds
 from sqa_cli.options import claims_from
 from sqa_cli.plan_input import load_plan, read_input
 from sqa_cli.project import connect, load_project, private_folder, write_private
+from sqa_cli.reports.wording import default_next_step
 from sqa_cli.terminal import progress
 from sqa_cli.terraform_flags import parse_flags
 from sqa_plans.delta import derive_delta
 from sqa_plans.reader import is_saved_plan
 from sqa_plans.terraform import find_terraform
 from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.overrides import Petition
 from sqa_protocol.votes import Approval
 from sqa_router.router import Ballot, Router
 
 
-def approval_path(plan_file: Path) -> Path:
-    return plan_file.with_name(f"{plan_file.name}.sqa.json")
+def override_advice(ballot: Ballot, plan_file: Path | None) -> str:
+    """The next step for a plan that was not approved."""
+    settles = ballot.proof and ballot.review.tally.decision == "escalated"
+    way = "an operator can run `sqa approve" if settles else "operators can run `sqa approve --break-glass"
+    file = shlex.quote(str(approval_path(plan_file))) if plan_file else "FILE.sqa.json"
+    first = "" if plan_file else "plan with -out=FILE; then "
+    return f"{default_next_step(ballot.review)} If it is intended as it is, {first}{way} {file}`."
 
 
 def _planned_at(plan: dict[str, Any]) -> int | None:
@@ -66,17 +74,18 @@ class Proposer:
         ]
         bundle = router.bundle(data, plan, self.directory)
         ballot = router.vote(router.propose(bundle, plan, self.claims, observations, self.evidence.key()))
-        if ballot.approval:
-            trust = router.briefing.trust
-            write_private(private_folder(self.directory) / f"trust-{trust.digest()}.json", trust.to_bytes())
-            write_private(approval_path(plan_file), ballot.approval.to_bytes())
+        trust = router.briefing.trust
+        write_private(private_folder(self.directory) / f"trust-{trust.digest()}.json", trust.to_bytes())
+        write_private(approval_path(plan_file), (ballot.approval or ballot.petition).to_bytes())
         return ballot
 
-    def stored_approval(self, plan_file: Path) -> Approval | None:
+    def stored_approval(self, plan_file: Path) -> Approval | Petition | None:
         """The gate applies the uploaded plan, so make sure that the file given here is still that one."""
         if not approval_path(plan_file).exists():
             return None
-        approval = Approval.from_bytes(approval_path(plan_file).read_bytes())
+        approval = read_grounds(approval_path(plan_file))
+        if isinstance(approval, Petition) and approval.signed is None:
+            return None
         _, plan, sources = self._load(plan_file)
         approved_at = [seen.at for seen in approval.proposal.evidence.observations if seen.kind == "plan"]
         same_run = _planned_at(plan) in (None, *approved_at)

@@ -2,8 +2,10 @@
 
 from typing import Literal
 
-from sqa_gate.ledger import Entry
+from sqa_gate.ledger import BrokenGlass, Entry
 from sqa_protocol.model import Count, Digest, Model, Name, VersionOne
+from sqa_protocol.overrides import SignedOverride
+from sqa_protocol.succession import SignedAdoption
 from sqa_protocol.trust import Trust
 from sqa_protocol.votes import Proof, Text
 
@@ -18,6 +20,8 @@ class Briefing(Model):
     frozen: bool
     exchange_bucket: str
     host_queues: dict[Name, str]
+    orders: Count | None = None
+    unreviewed: list[BrokenGlass] | None = None
 
 
 class Submission(Model):
@@ -27,6 +31,14 @@ class Submission(Model):
     version: VersionOne = 1
     proposal_digest: Digest
     proof: Proof | None = None  # absent when reporting that no full set of votes could be had
+    override: SignedOverride | None = None
+
+
+class Publication(Model):
+    type: Literal["sqa.publication"] = "sqa.publication"
+    version: VersionOne = 1
+    trust: Trust
+    signed: SignedAdoption
 
 
 class Receipt(Model):

@@ -4,12 +4,16 @@ Proposers write `bundles/` and `proposals/`, hosts write `votes/`, and the gate 
 Nothing read from it is trusted: it is named by its digest, or it is signed.
 """
 
+import re
+
 from sqa_gate import aws
+from sqa_gate.ledger import Anchor, Entry
 from sqa_protocol.canonical import MAX_DOCUMENT_BYTES, sha256
 from sqa_protocol.errors import Refusal
 from sqa_protocol.evidence import Proposal
 
 _URL_LIFETIME_SECONDS = 900
+_ANCHOR = re.compile(r"([0-9]{16})-([0-9a-f]{64})")
 
 
 class Exchange:
@@ -52,6 +56,21 @@ class Exchange:
 
     def record(self, proof_digest: str, name: str) -> bytes | None:
         return self._get("records", f"{proof_digest}/{name}")
+
+    def put_anchor(self, entry: Entry) -> None:
+        """The digest is in the name, so the anchor of a rewritten entry never replaces the first one."""
+        self._put("records", f"ledger/{entry.index:016d}-{entry.digest()}", entry.to_bytes())
+
+    def anchors(self, token: str | None = None) -> tuple[list[Anchor], str | None]:
+        """One page, oldest first, and the token of the next."""
+        prefix = self._key("records", "ledger/")
+        with aws.calling(f"list s3://{self._bucket}/{prefix}"):
+            page = self._s3.list_objects_v2(
+                Bucket=self._bucket, Prefix=prefix, StartAfter=prefix + (token or "")
+            )
+        names = [each["Key"].removeprefix(prefix) for each in page.get("Contents", ())]
+        found = [Anchor(index=int(m[1]), entry_digest=m[2]) for m in map(_ANCHOR.fullmatch, names) if m]
+        return found, names[-1] if page.get("IsTruncated") else None
 
     def _key(self, area: str, name: str) -> str:
         return f"{area}/{self._workspace}/{name}"

@@ -8,14 +8,14 @@ That makes a claim atomic, and makes it impossible without its record.
 import random
 import time
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 from botocore.exceptions import ClientError
 
 from sqa_gate import aws
-from sqa_protocol.errors import Refusal
+from sqa_protocol.errors import FormatError, Refusal
 from sqa_protocol.evidence import GENESIS
-from sqa_protocol.model import Count, Digest, Model, Name, Timestamp, VersionOne
+from sqa_protocol.model import Count, Digest, Model, Name, PublicKey, Timestamp, VersionOne
 from sqa_protocol.votes import Text
 
 _ATTEMPTS = 200
@@ -26,11 +26,20 @@ class Claim(Model):
     deadline: Timestamp
 
 
+class BrokenGlass(Model):
+    override_digest: Digest
+    at: Timestamp
+    signer_keys: list[PublicKey]
+
+
 class Position(Model):
     seq: Count
     trust_digest: Digest
     frozen: bool = False
     running: Claim | None = None
+    orders: Count | None = None  # how many have been carried out
+    glass_broken_at: list[Timestamp] | None = None  # the uses that count against the daily limit
+    unreviewed: list[BrokenGlass] | None = None
 
 
 class Event(Model):
@@ -44,6 +53,7 @@ class Event(Model):
     intent: Text | None = None
     proposal_digest: Digest | None = None
     proof_digest: Digest | None = None
+    signers: list[Name] | None = None
 
 
 class Entry(Model):
@@ -56,8 +66,22 @@ class Entry(Model):
     position: Position
 
 
+class Anchor(Model):
+    """An entry's digest, as the gate noted it outside the table."""
+
+    index: Count
+    entry_digest: Digest
+
+
 class Ledger:
-    def __init__(self, dynamodb: aws.Client, table: str, workspace: str) -> None:
+    def __init__(
+        self,
+        dynamodb: aws.Client,
+        table: str,
+        workspace: str,
+        appended: Callable[[Entry], None] = lambda _: None,
+    ) -> None:
+        self._appended = appended
         self._dynamodb = dynamodb
         self._table = table
         self.workspace = workspace
@@ -76,7 +100,7 @@ class Ledger:
                 ConsistentRead=True,
                 Limit=limit,
             )
-        return [Entry.from_bytes(item["document"]["S"].encode()) for item in page["Items"]]
+        return [self._read(item) for item in page["Items"]]
 
     def newest(self) -> Entry | None:
         return next(iter(self.entries(limit=1)), None)
@@ -111,6 +135,7 @@ class Ledger:
                 position=move(position) if move else position,
             )
             if self._write(entry):
+                self._appended(entry)
                 return entry
             time.sleep(random.uniform(0, min(0.25, 0.005 * 2**attempt)))
         raise aws.AwsError("The ledger is too busy to take an entry.", "Try again.")
@@ -118,6 +143,20 @@ class Ledger:
     @property
     def _partition(self) -> dict[str, str]:
         return {"S": f"ledger#{self.workspace}"}
+
+    def _read(self, item: dict[str, Any]) -> Entry:
+        try:
+            entry = Entry.from_bytes(item.get("document", {}).get("S", "").encode())
+            if (entry.workspace, _sort_key(entry.index)) == (self.workspace, item["sk"]):
+                return entry
+            why = "It belongs in another place."
+        except FormatError as error:
+            why = error.message
+        raise Refusal(
+            "ledger_damaged",
+            f"Entry {item['sk']['S'].lstrip('0') or 0} of the ledger cannot be read. {why}",
+            "See docs/audit.md.",
+        )
 
     def _write(self, entry: Entry) -> bool:
         # The token tells our own write, repeated by the SDK after a lost reply, from a rival's equal one.

@@ -1,22 +1,30 @@
 """The gate's table: each workspace's ledger, and every configuration that it ever trusted."""
 
+from collections.abc import Callable
+from typing import Any
+
+from botocore.exceptions import ClientError
+
 from sqa_gate import aws
-from sqa_gate.ledger import Event, Ledger, Position
-from sqa_plans.invariants import compile_invariant
-from sqa_protocol.canonical import sha256
+from sqa_gate.ledger import Entry, Event, Ledger, Position
+from sqa_protocol.canonical import digest_of, sha256
 from sqa_protocol.errors import Refusal
+from sqa_protocol.succession import SignedAdoption
 from sqa_protocol.trust import Trust
-from sqa_protocol.verify import check_possession
+from sqa_protocol.votes import MAX_TEXT
 
 
 class Store:
-    def __init__(self, dynamodb: aws.Client, table: str) -> None:
+    def __init__(
+        self, dynamodb: aws.Client, table: str, appended: Callable[[Entry], None] = lambda _: None
+    ) -> None:
+        self._appended = appended
         self._dynamodb = dynamodb
         self._table = table
         self._trusts: dict[tuple[str, str], Trust] = {}
 
     def ledger(self, workspace: str) -> Ledger:
-        return Ledger(self._dynamodb, self._table, workspace)
+        return Ledger(self._dynamodb, self._table, workspace, self._appended)
 
     def current(self, workspace: str) -> tuple[Trust, Position]:
         position = self.ledger(workspace).position()
@@ -26,7 +34,7 @@ class Store:
         if (workspace, digest) not in self._trusts:
             with aws.calling("read the trusted configuration"):
                 found = self._dynamodb.get_item(
-                    TableName=self._table, Key=_trust_key(workspace, digest), ConsistentRead=True
+                    TableName=self._table, Key=_key(f"trust#{workspace}", digest), ConsistentRead=True
                 )
             document = found["Item"]["document"]["S"].encode() if "Item" in found else b""
             if sha256(document) != digest:
@@ -38,24 +46,79 @@ class Store:
             self._trusts[workspace, digest] = Trust.from_bytes(document)
         return self._trusts[workspace, digest]
 
-    def publish(self, trust: Trust, *, caller: str, now: int) -> None:
-        """Make this the workspace's configuration. Earlier ones stay, for the proofs made under them."""
-        for member in trust.registry.validators:
-            check_possession(member)
-        for invariant in trust.workspace.policy.invariants:
-            compile_invariant(invariant)
+    def publish(
+        self,
+        trust: Trust,
+        *,
+        caller: str,
+        now: int,
+        replaces: str | None = None,
+        signed: SignedAdoption | None = None,
+        signers: list[str] | None = None,
+    ) -> Entry:
+        """Make this the workspace's configuration. Earlier ones stay, for the proofs made under them.
+
+        `replaces` is the digest that must still be current; for a new workspace, its own.
+        """
         name, digest = trust.workspace.name, trust.digest()
-        with aws.calling("store the trusted configuration"):
-            self._dynamodb.put_item(
+        signatures = {"signatures": signed.to_bytes().decode()} if signed else {}
+        self._put(f"trust#{name}", digest, document=trust.to_bytes().decode(), **signatures)
+        self._put("workspaces", name)
+
+        def move(position: Position) -> Position:
+            if replaces not in (None, position.trust_digest):
+                raise Refusal("wrong_revision", "Another revision came first.", "Run `sqa admin pull` again.")
+            return position.replace(trust_digest=digest)
+
+        message = f"Revision {trust.revision}."
+        event = Event(kind="configured", at=now, caller=caller[:MAX_TEXT], message=message, signers=signers)
+        return self.ledger(name).append(event, move, start=Position(seq=0, trust_digest=digest))
+
+    def workspaces(self) -> list[str]:
+        return [item["sk"]["S"] for item in self._partition("workspaces")]
+
+    def reserve(self, resource: str, workspace: str) -> None:
+        """Give it to one workspace for ever. Two on one state would each count epochs of their own."""
+        owner = {"S": workspace}
+        with aws.calling(f"reserve {resource}"):
+            try:
+                self._dynamodb.put_item(
+                    TableName=self._table,
+                    Item=_key("reserved", sha256(resource.encode())) | {"holder": owner},
+                    ConditionExpression="attribute_not_exists(pk) OR holder = :holder",
+                    ExpressionAttributeValues={":holder": owner},
+                )
+            except ClientError as error:
+                if aws.error_code(error) != "ConditionalCheckFailedException":
+                    raise
+                message = f"{resource} belongs to another workspace."
+                raise Refusal("state_taken", message, "Give this workspace a state of its own.") from None
+
+    def index_decision(self, change_digest: str, entry: Entry) -> None:
+        """So that an override finds a change's decisions without reading the whole ledger."""
+        event = entry.event
+        name = digest_of([event.caller, event.proposal_digest, event.proof_digest])
+        self._put(f"decision#{entry.workspace}#{change_digest}", name, document=entry.to_bytes().decode())
+
+    def decisions(self, workspace: str, change_digest: str) -> list[Entry]:
+        items = self._partition(f"decision#{workspace}#{change_digest}")
+        return [Entry.from_bytes(item["document"]["S"].encode()) for item in items]
+
+    def _put(self, partition: str, name: str, **texts: str) -> None:
+        with aws.calling("write the gate's table"):
+            item = _key(partition, name) | {field: {"S": text} for field, text in texts.items()}
+            self._dynamodb.put_item(TableName=self._table, Item=item)
+
+    def _partition(self, partition: str) -> list[dict[str, Any]]:
+        with aws.calling("read the gate's table"):
+            pages = self._dynamodb.get_paginator("query").paginate(
                 TableName=self._table,
-                Item=_trust_key(name, digest) | {"document": {"S": trust.to_bytes().decode()}},
+                KeyConditionExpression="pk = :pk",
+                ExpressionAttributeValues={":pk": {"S": partition}},
+                ConsistentRead=True,
             )
-        self.ledger(name).append(
-            Event(kind="configured", at=now, caller=caller, message=f"Revision {trust.revision}."),
-            lambda position: position.replace(trust_digest=digest),
-            start=Position(seq=0, trust_digest=digest),
-        )
+            return [item for page in pages for item in page["Items"]]
 
 
-def _trust_key(workspace: str, digest: str) -> dict[str, dict[str, str]]:
-    return {"pk": {"S": f"trust#{workspace}"}, "sk": {"S": digest}}
+def _key(partition: str, name: str) -> dict[str, dict[str, str]]:
+    return {"pk": {"S": partition}, "sk": {"S": name}}

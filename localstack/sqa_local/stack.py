@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ from pathlib import Path
 import boto3
 
 from sqa_gate import aws
+from sqa_gate.api import Publication
 from sqa_gate.gate import Gate
 from sqa_gate.settings import Settings
 from sqa_gate.workdir import mirror_configuration
@@ -24,7 +24,9 @@ from sqa_local.mirror import providers_in
 from sqa_plans.terraform import EMBEDDED, find_terraform
 from sqa_protocol.bls import SecretKey
 from sqa_protocol.errors import SqaError
+from sqa_protocol.people import Administrators, Operators, Person, endorse
 from sqa_protocol.profiles import starter_predicate
+from sqa_protocol.succession import Adoption, SignedAdoption
 from sqa_protocol.trust import Policy, StateLocation, Trust
 from sqa_router.gate_client import GateClient
 from sqa_validators.bubblewrap import Bubblewrap
@@ -34,6 +36,8 @@ from sqa_validators.worker import serve
 
 REGION = "us-east-1"
 HOST = "local"
+ADMINISTRATOR = "administrator"
+OPERATORS = ("operator-1", "operator-2", "operator-3")
 _DUMMY = "local-stack"
 
 
@@ -88,6 +92,9 @@ class Stack:
         self.admin = emulator_session(endpoint)
         self.account: str = self.admin.client("sts").get_caller_identity()["Account"]
         self.state_bucket = self._name("state")
+        self.people = {name: SecretKey.generate() for name in (ADMINISTRATOR, *OPERATORS)}
+        self.administrators = Administrators(members=[self._person(ADMINISTRATOR)], threshold=1)
+        self.operators = Operators(members=[self._person(name) for name in OPERATORS])
         self.settings = self._provision()
         self.keys = {seat: SecretKey.generate() for seat in SEATS}
         self.registry = starter_registry(
@@ -108,7 +115,8 @@ class Stack:
                 "NO_PROXY": "127.0.0.1",
             }
         )
-        self.gate = Gate(self.gate_session, self.settings, self.runner)
+        self.metrics: list[str] = []
+        self.gate = Gate(self.gate_session, self.settings, self.runner, emit=self.metrics.append)
         self.host = Host(
             HOST,
             self.keys,
@@ -141,10 +149,20 @@ class Stack:
                 },
                 "registry": self.registry,
                 "predicate": starter_predicate(),
+                "administrators": self.administrators,
+                "operators": self.operators,
             }
         )
-        self.gate.store.publish(trust, caller="local stack", now=int(time.time()))
+        self.publish(trust)
         return trust
+
+    def publish(self, trust: Trust) -> None:
+        """Sign it as the stack's administrator, and hand it to the gate."""
+        adoption = Adoption(trust_digest=trust.digest())
+        signed = SignedAdoption(adoption=adoption, signatures=endorse(adoption, self.people[ADMINISTRATOR]))
+        self.gate.publish(
+            trust.workspace.name, "local stack", Publication(trust=trust, signed=signed).to_bytes()
+        )
 
     def client(self, workspace: str) -> GateClient:
         return GateClient(self.gate_url, workspace, self.proposer)
@@ -170,8 +188,10 @@ class Stack:
     def role_arn(self, role: str) -> str:
         return f"arn:aws:iam::{self.account}:role/{self._name(role)}"
 
-    def assume(self, role: str) -> aws.Session:
-        granted = self.admin.client("sts").assume_role(RoleArn=self.role_arn(role), RoleSessionName=role)
+    def assume(self, role: str, name: str | None = None) -> aws.Session:
+        granted = self.admin.client("sts").assume_role(
+            RoleArn=self.role_arn(role), RoleSessionName=name or role
+        )
         keys = granted["Credentials"]
         return emulator_session(
             self.endpoint, keys["AccessKeyId"], keys["SecretAccessKey"], keys["SessionToken"]
@@ -183,11 +203,20 @@ class Stack:
     def _name(self, part: str) -> str:
         return f"sqa-{self.deployment}-{part}"
 
+    def _person(self, name: str) -> Person:
+        """`assume("people", name)` calls as this person."""
+        return Person(
+            name=name,
+            public_key=self.people[name].public_key(),
+            proof_of_possession=self.people[name].prove_possession(),
+            identities=[f"arn:aws:sts::{self.account}:assumed-role/{self._name('people')}/{name}"],
+        )
+
     def _provision(self) -> Settings:
         statement = {"Effect": "Allow", "Principal": {"AWS": self.account}, "Action": "sts:AssumeRole"}
         trust = json.dumps({"Version": "2012-10-17", "Statement": [statement]})
         iam = self.admin.client("iam")
-        for role in ("proposer", "gate", "host", "mutation"):
+        for role in ("proposer", "gate", "host", "mutation", "people"):
             iam.create_role(RoleName=self._name(role), AssumeRolePolicyDocument=trust)
         self.admin.client("s3").create_bucket(Bucket=self._name("exchange"))
         self.admin.client("dynamodb").create_table(
@@ -203,7 +232,13 @@ class Stack:
             QueueName=self._name(f"host-{HOST}"), Attributes={"VisibilityTimeout": "300"}
         )
         return Settings(
-            self._name("ledger"), self._name("exchange"), self._name("runner"), {HOST: queue["QueueUrl"]}
+            self._name("ledger"),
+            self._name("exchange"),
+            self._name("runner"),
+            {HOST: queue["QueueUrl"]},
+            self.deployment,
+            self.administrators,
+            self.endpoint,
         )
 
 
@@ -219,7 +254,7 @@ def running_stack(
 ) -> Iterator[Stack]:
     """`endpoint` is an emulator that is already running. Without one, moto is started."""
     require_local_extra()
-    from sqa_gate.handler import logger, respond
+    from sqa_gate.routes import logger, respond
 
     logger.setLevel(logging.ERROR)
     command = find_terraform(terraform).command

@@ -7,6 +7,7 @@ from pydantic import Field
 from sqa_protocol.config import PredicateConfig, Tier
 from sqa_protocol.contract import Invariant
 from sqa_protocol.model import Count, Model, Name, Timestamp, VersionOne
+from sqa_protocol.people import Administrators, Operators, Person
 from sqa_protocol.registry import Registry
 
 Account = Annotated[str, Field(pattern=r"^[0-9]{12}$")]
@@ -70,3 +71,9 @@ class Trust(Model):
     workspace: Workspace
     registry: Registry
     predicate: PredicateConfig
+    administrators: Administrators | None = None
+    operators: Operators | None = None
+
+    @property
+    def people(self) -> list[Person]:
+        return [each for group in (self.administrators, self.operators) if group for each in group.members]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqa_protocol.bls import BLST, Backend
 from sqa_protocol.errors import Refusal
 from sqa_protocol.evidence import Proposal, check_evidence
+from sqa_protocol.model import Model
 from sqa_protocol.registry import Validator
 from sqa_protocol.risk import Risk, assess
 from sqa_protocol.selection import Correlations, Quorum, requirements, select_quorum
@@ -18,18 +19,32 @@ _PLAN_AGAIN = "Run `sqa plan` again."
 
 
 @dataclass(frozen=True)
-class Question:
-    """A proposal that may be voted on, and who must vote."""
+class Proposed:
+    """A proposal that is sound under this configuration."""
 
     proposal: Proposal
     trust: Trust
     subject: Subject
+
+
+@dataclass(frozen=True)
+class Question(Proposed):
+    """A proposal that may be voted on, and who must vote."""
+
     risk: Risk
     quorum: Quorum
 
 
 @dataclass(frozen=True)
-class Verified:
+class Authorised:
+    """A proposal that may be applied. `proof` is what allows it, and its digest names the session."""
+
+    question: Proposed
+    proof: Model
+
+
+@dataclass(frozen=True)
+class Verified(Authorised):
     """Only `verify` makes one, so code that takes it cannot be handed an unchecked proof."""
 
     question: Question
@@ -50,8 +65,8 @@ def _require(holds: bool, code: str, message: str, hint: str = _PLAN_AGAIN) -> N
         raise Refusal(code, message, hint)
 
 
-def pose(proposal: Proposal, trust: Trust, *, seq: int, now: int, bls: Backend = BLST) -> Question:
-    """Steps 1 to 6. Hosts run them too, before they vote."""
+def check_proposal(proposal: Proposal, trust: Trust, *, seq: int, now: int, bls: Backend = BLST) -> Proposed:
+    """Steps 1 to 5, which hold for an override too."""
     contract, workspace, config = proposal.contract, trust.workspace, trust.predicate
 
     # 1. The contract is for this deployment and workspace.
@@ -90,10 +105,6 @@ def pose(proposal: Proposal, trust: Trust, *, seq: int, now: int, bls: Backend =
     # 5. The evidence chain is whole, signed and about this plan.
     check_evidence(proposal, bls)
 
-    # 6. R and Q are computed here, never taken from the proof.
-    risk = assess(contract, proposal.evidence.observations, workspace.policy.tier, config.risk)
-    quorum = select_quorum(requirements(risk, config), trust.registry, config, contract.change_digest())
-
     subject = Subject(
         deployment=trust.deployment,
         workspace=workspace.name,
@@ -103,6 +114,17 @@ def pose(proposal: Proposal, trust: Trust, *, seq: int, now: int, bls: Backend =
         trust_digest=trust.digest(),
         expires_at=contract.expires_at,
     )
+    return Proposed(proposal, trust, subject)
+
+
+def pose(proposal: Proposal, trust: Trust, *, seq: int, now: int, bls: Backend = BLST) -> Question:
+    """Steps 1 to 6. Hosts run them too, before they vote."""
+    subject = check_proposal(proposal, trust, seq=seq, now=now, bls=bls).subject
+    contract, config = proposal.contract, trust.predicate
+
+    # 6. R and Q are computed here, never taken from the proof.
+    risk = assess(contract, proposal.evidence.observations, trust.workspace.policy.tier, config.risk)
+    quorum = select_quorum(requirements(risk, config), trust.registry, config, contract.change_digest())
     return Question(proposal, trust, subject, risk, quorum)
 
 

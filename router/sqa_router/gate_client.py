@@ -13,10 +13,11 @@ from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 
 from sqa_gate import aws
-from sqa_gate.api import Briefing, Receipt, Submission
-from sqa_gate.ledger import Entry
+from sqa_gate.api import Briefing, Publication, Receipt, Submission
+from sqa_gate.ledger import Anchor, Entry
 from sqa_protocol.canonical import parse_json
 from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.orders import SignedOrder
 from sqa_protocol.trust import Trust
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -42,7 +43,8 @@ class GateClient:
         self.region: str = in_url[1] if in_url else session.region_name or "us-east-1"
         self.session = session
         self.workspace = workspace
-        self._base = f"{url.rstrip('/')}/v1/workspaces/{urllib.parse.quote(workspace, safe='')}"
+        self.url = url.rstrip("/")
+        self._base = f"{self.url}/v1/workspaces/{urllib.parse.quote(workspace, safe='')}"
         self._opener = urllib.request.build_opener(
             _NoRedirects, urllib.request.ProxyHandler({} if local else None)
         )
@@ -60,6 +62,25 @@ class GateClient:
             yield from page
             query = f"?before={page[-1].index}"
 
+    def anchors(self) -> list[Anchor]:
+        found, query = [], ""
+        while True:
+            page = self.call("GET", f"/anchors{query}")
+            found += [Anchor.from_json(anchor) for anchor in page["anchors"]]
+            if not page["next"]:
+                return found
+            query = f"?after={urllib.parse.quote(page['next'], safe='')}"
+
+    def all_workspaces(self) -> list["GateClient"]:
+        names = self._send("GET", f"{self.url}/v1/workspaces")["workspaces"]
+        return [GateClient(self.url, name, self.session) for name in names]
+
+    def publish(self, publication: Publication) -> Receipt:
+        return Receipt.from_json(self.call("POST", "/trust", publication.to_bytes()))
+
+    def order(self, signed: SignedOrder) -> Receipt:
+        return Receipt.from_json(self.call("POST", "/orders", signed.to_bytes()))
+
     def record_decision(self, submission: Submission) -> Receipt:
         return Receipt.from_json(self.call("POST", "/decisions", submission.to_bytes()))
 
@@ -67,8 +88,11 @@ class GateClient:
         return Receipt.from_json(self.call("POST", "/apply", submission.to_bytes(), _LONGEST_APPLY_SECONDS))
 
     def call(self, method: str, path: str, body: bytes | None = None, timeout: int = 60) -> Any:
+        return self._send(method, self._base + path, body, timeout)
+
+    def _send(self, method: str, url: str, body: bytes | None = None, timeout: int = 60) -> Any:
         """Sent once, never repeated."""
-        signed = AWSRequest(method, self._base + path, {"Content-Type": "application/json"}, body)
+        signed = AWSRequest(method, url, {"Content-Type": "application/json"}, body)
         with aws.calling("sign the request to the gate"):
             SigV4Auth(self.session.get_credentials(), "lambda", self.region).add_auth(signed)
         request = urllib.request.Request(signed.url, body, dict(signed.headers), method=method)

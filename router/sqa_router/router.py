@@ -18,11 +18,12 @@ from sqa_protocol.bls import SecretKey
 from sqa_protocol.canonical import sha256
 from sqa_protocol.errors import Refusal
 from sqa_protocol.evidence import MAX_BODY, Observation, Proposal, seal_evidence
+from sqa_protocol.overrides import Petition
 from sqa_protocol.risk import assess
 from sqa_protocol.selection import Quorum, requirements, select_quorum
 from sqa_protocol.tally import Tally, tally
 from sqa_protocol.verify import NotApproved, pose, verify
-from sqa_protocol.votes import Approval, Opinion, SignedVote
+from sqa_protocol.votes import Approval, Opinion, Proof, SignedVote
 from sqa_router.dispatch import assemble_proof, collect_votes
 from sqa_router.drafting import Claims, draft_contract
 from sqa_router.gate_client import GateClient
@@ -38,6 +39,12 @@ class Ballot:
     review: Review
     votes: list[SignedVote]
     approval: Approval | None
+    proof: Proof | None = None  # a whole quorum's votes, whatever they decided
+
+    @property
+    def petition(self) -> Petition:
+        """What operators need in order to override the decision."""
+        return Petition(proposal=self.proposal, proof=self.proof, votes=[] if self.proof else self.votes)
 
 
 class Router:
@@ -139,11 +146,14 @@ class Router:
             count = outcome.tally
         self.gate.record_decision(Submission(proposal_digest=digest, proof=proof))
         approval = Approval(proposal=proposal, proof=proof) if count.decision == "approved" else None
-        return Ballot(proposal, review(quorum, opinions, count), votes, approval)
+        return Ballot(proposal, review(quorum, opinions, count), votes, approval, proof)
 
     def _state_file(self) -> bytes | None:
         return aws.read_state_file(self._s3, self.briefing.trust.workspace.state)
 
 
-def submit(gate: GateClient, approval: Approval) -> Receipt:
-    return gate.apply(Submission(proposal_digest=approval.proposal.digest(), proof=approval.proof))
+def submit(gate: GateClient, grounds: Approval | Petition) -> Receipt:
+    override = grounds.signed if isinstance(grounds, Petition) else None
+    return gate.apply(
+        Submission(proposal_digest=grounds.proposal.digest(), proof=grounds.proof, override=override)
+    )

@@ -6,8 +6,8 @@ import time
 import pytest
 
 from sqa_gate.api import Submission
-from sqa_gate.handler import respond
 from sqa_gate.ledger import Event
+from sqa_gate.routes import respond
 from sqa_local import cheats
 from sqa_local.demo import NARROW_RULE, OPEN_RULE
 from sqa_local.example import SHOP
@@ -77,7 +77,7 @@ class TestTheShop:
     def test_the_role_is_assumed_once_and_only_after_the_claim(self, story):
         calls = story["calls"]
         assert calls.count("AssumeRole") == 1
-        assert calls[calls.index("AssumeRole") - 1] == "PutItem"
+        assert calls[: calls.index("AssumeRole")][-2:] == ["PutItem", "PutObject"]  # the claim, its anchor
 
     def test_the_open_rule_is_vetoed_and_the_ledger_says_so(self, story):
         assert story["vetoed"].approval is None
@@ -205,7 +205,7 @@ def test_a_provisioner_never_runs(new_practice, tmp_path):
 def test_a_provider_that_the_workspace_does_not_list_is_refused(new_practice):
     practice = new_practice({"backups.tf": SHOP["backups.tf"]})
     narrower = practice.trust.replace(revision=2, workspace=practice.trust.workspace.replace(providers=[]))
-    practice.stack.gate.store.publish(narrower, caller="test", now=int(time.time()))
+    practice.stack.publish(narrower)
     approval = approved_by_a_corrupt_quorum(practice, practice.plan())
     with refused(practice, "provider_not_allowed"):
         submit(practice.gate, approval)
@@ -253,9 +253,7 @@ def test_refusals_are_403s_with_a_code(stack, new_practice):
 def test_no_feasible_quorum_escalates_and_is_recorded(new_practice):
     practice = new_practice()
     lonely = practice.trust.registry.replace(validators=practice.trust.registry.validators[:1])
-    practice.stack.gate.store.publish(
-        practice.trust.replace(revision=2, registry=lonely), caller="test", now=0
-    )
+    practice.stack.publish(practice.trust.replace(revision=2, registry=lonely))
     ballot = practice.vote(practice.plan())
     assert (ballot.review.tally.decision, ballot.approval) == ("escalated", None)
     assert next(practice.gate.ledger()).event.code == "no_quorum"

@@ -6,18 +6,20 @@ from pathlib import Path
 
 from sqa_cli import reports, status
 from sqa_cli.options import add_review_options
-from sqa_cli.proposing import Proposer
+from sqa_cli.proposing import Proposer, override_advice
 from sqa_cli.reports.json import document
 from sqa_cli.terminal import paint, plain, progress
 from sqa_gate.api import Receipt
 from sqa_protocol.errors import SqaError
+from sqa_protocol.overrides import Petition
 from sqa_router.router import Ballot, submit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "sqa apply [options] [Terraform's flags] [SAVED_PLAN]"
     parser.epilog = (
-        "With no saved plan it plans first. A saved plan that has no proof yet is put to the vote."
+        "With no saved plan it plans first. A saved plan that has no proof yet is put to the vote, "
+        "unless operators have signed for it."
     )
     add_review_options(parser)
     parser.set_defaults(terraform_arguments=[])
@@ -60,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         ballot = _vote(proposer)
         approval = ballot.approval
         if approval is None:
-            print(reports.render(ballot.review, arguments.format))
+            print(reports.render(ballot.review, arguments.format, override_advice(ballot, flags.saved_plan)))
             return status.BY_DECISION[ballot.review.tally.decision]
         result = document(ballot.review)
         if not as_json:
@@ -82,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     if as_json:
         result.pop("next_step", None)
         outcome = {
-            "decision": "approved",
+            "decision": "overridden" if isinstance(approval, Petition) else "approved",
             "outcome": receipt.entry.event.kind,
             "entry": receipt.entry.to_json(),
         }

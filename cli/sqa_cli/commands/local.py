@@ -81,6 +81,7 @@ def _try_lock(file: IO[str]) -> bool:
 
 def _serve(arguments: argparse.Namespace) -> int:
     from sqa_cli.commands.init import project_text
+    from sqa_cli.operating.keys import write_keys
     from sqa_local.example import SHOP, write_project
     from sqa_local.stack import REGION, running_stack
     from sqa_protocol.trust import StateLocation
@@ -98,7 +99,10 @@ def _serve(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     progress("Starting the emulator, the gate and a validator host")
     with running_stack(folder, port=arguments.port, provider_mirrors=arguments.provider_mirror) as stack:
-        state = stack.add_workspace(name, policy, state).workspace.state
+        trust = stack.add_workspace(name, policy, state)
+        state = trust.workspace.state
+        for person in trust.people:
+            write_keys(folder / "keys", person, stack.people[person.name])
         exports = [f"export {key}={shlex.quote(value)}" for key, value in stack.environment(name).items()]
         write_private(folder / "env", "\n".join(["unset AWS_PROFILE", *exports, ""]).encode())
         write_project(folder / "example", stack, name, state, SHOP)
@@ -107,7 +111,8 @@ def _serve(arguments: argparse.Namespace) -> int:
             f"The local stack is up.\n"
             f"  emulator   {stack.endpoint}\n"
             f"  gate       {stack.gate_url}\n"
-            f"  workspace  {name}, state at s3://{state.bucket}/{state.key}\n\n"
+            f"  workspace  {name}, state at s3://{state.bucket}/{state.key}\n"
+            f"  keys       {stack.directory / 'keys'}: {', '.join(stack.people)}\n\n"
             f"Try it{'' if arguments.detach else ' in another terminal'}:\n"
             f"  . {shlex.quote(str(stack.directory / 'env'))}\n"
             f"  cd {shlex.quote(str(stack.directory / 'example'))}\n"

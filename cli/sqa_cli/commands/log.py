@@ -1,13 +1,17 @@
 import argparse
 import itertools
 import json
+import re
+import sys
 import time
-from pathlib import Path
 
 from sqa_cli import status
-from sqa_cli.project import connect, load_project
+from sqa_cli.operating.gates import add_gate_options, gate_for, utc
+from sqa_cli.operating.ledgers import check_ledger
 from sqa_cli.terminal import paint, plain
-from sqa_gate.ledger import Entry
+from sqa_gate.ledger import Entry, Position
+from sqa_protocol.errors import SqaError
+from sqa_router.gate_client import GateClient
 
 _COLOURS = {
     "approved": "green",
@@ -15,6 +19,9 @@ _COLOURS = {
     "escalated": "yellow",
     "configured": "dim",
     "claimed": "dim",
+    "frozen": "yellow",
+    "unfrozen": "green",
+    "reviewed": "green",
 }
 
 
@@ -28,6 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the newest N entries; 0 for all (default: 20)",
     )
     parser.add_argument("--format", choices=("text", "json"), default="text")
+    parser.add_argument("--verify", action="store_true", help="look for edited, missing and forged entries")
+    parser.add_argument("--head", metavar="DIGEST", help="verify that a head noted earlier is still there")
+    add_gate_options(parser)
 
 
 def describe(entry: Entry) -> str:
@@ -38,14 +48,45 @@ def describe(entry: Entry) -> str:
     line = f"{entry.index:4}  {when}  epoch {entry.position.seq:<3} {kind} {code}{plain(event.message)}"
     who = event.caller.partition("/")[2] or event.caller
     details = [who, event.intent, event.proof_digest and f"proof {event.proof_digest[:12]}"]
+    details.append((event.signers and f"signed by {', '.join(event.signers)}") or None)
     return f"{line}\n{paint(' ' * 6 + plain(' · '.join(filter(None, details))), 'dim')}"
 
 
+def _remind(position: Position) -> None:
+    notes = ["The workspace is frozen."] if position.frozen else []
+    for use in position.unreviewed or ():
+        digest = use.override_digest[:12]
+        notes.append(f"The break-glass of {utc(use.at)} awaits review: sqa admin review {digest}")
+    for note in notes:
+        print(paint(f"! {note}", "yellow", stream=sys.stderr), file=sys.stderr)
+
+
+def _verify(gate: GateClient, noted: str | None, as_json: bool) -> int:
+    if noted is not None and not re.fullmatch("[0-9a-f]{64}", noted):
+        raise SqaError("--head is not 64 hex digits.", "Give the head that `sqa log --verify` printed.")
+    entries, faults, unanchored = check_ledger(gate, noted)
+    faults += [f"Entry {index} has no anchor, so the gate may not have written it." for index in unanchored]
+    head = entries[-1].digest()
+    if as_json:
+        facts = {"intact": not faults, "entries": len(entries), "head": head, "faults": faults}
+        print(json.dumps({"type": "sqa.ledger-check", "version": 1} | facts, indent=2))
+    elif faults:
+        print(paint("✗ DAMAGED", "bold", "red"), *faults, f"head {head}", sep="\n  ")
+        print("Next: Freeze the workspace, and see docs/audit.md.")
+    else:
+        print(f"{paint('✓ INTACT', 'bold', 'green')}  entries 0 to {entries[-1].index}\n  head {head}")
+    _remind(entries[-1].position)
+    return status.REJECTED if faults else status.OK
+
+
 def run(arguments: argparse.Namespace) -> int:
-    newest_first = connect(load_project(Path())).ledger()
-    entries = list(itertools.islice(newest_first, arguments.limit if arguments.limit > 0 else None))[::-1]
+    gate = gate_for(arguments)
+    if arguments.verify or arguments.head is not None:
+        return _verify(gate, arguments.head, arguments.format == "json")
+    entries = list(itertools.islice(gate.ledger(), arguments.limit if arguments.limit > 0 else None))[::-1]
     if arguments.format == "json":
         print(json.dumps([entry.to_json() for entry in entries], indent=2))
     else:
-        print("\n".join(map(describe, entries)))
+        print("\n".join(map(describe, entries)), flush=True)
+    _remind(entries[-1].position)
     return status.OK

@@ -4,14 +4,15 @@ import tempfile
 from pathlib import Path
 
 from sqa_cli import reports, status
+from sqa_cli.operating.petitions import approval_path
 from sqa_cli.options import add_review_options
-from sqa_cli.proposing import Proposer, approval_path
+from sqa_cli.proposing import Proposer, override_advice
 from sqa_protocol.errors import SqaError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "sqa plan [options] [Terraform's flags]"
-    parser.epilog = "Terraform's flags pass through. With -out=FILE, the proof is saved as FILE.sqa.json."
+    parser.epilog = "Terraform's flags pass through. With -out=FILE, the votes are saved as FILE.sqa.json."
     add_review_options(parser)
     parser.set_defaults(terraform_arguments=[])
 
@@ -26,13 +27,14 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         ballot = proposer.plan_and_vote(flags.out or Path(scratch, "plan"))
 
-    next_step = ""
     if ballot.approval and flags.out:
         next_step = (
             f"Run `sqa apply {shlex.quote(str(flags.out))}`. The proof is in {approval_path(flags.out)}."
         )
     elif ballot.approval:
         next_step = "Run `sqa apply`, or plan with -out=FILE to keep this very plan and its proof."
+    else:
+        next_step = override_advice(ballot, flags.out)
     print(reports.render(ballot.review, arguments.format, next_step))
     delta = ballot.proposal.contract.delta
     if ballot.approval and flags.detailed_exitcode and (delta.changes or delta.outputs):

@@ -4,14 +4,18 @@ import time
 from pathlib import Path
 
 from sqa_cli import status
+from sqa_cli.operating.gates import utc
+from sqa_cli.operating.keys import read_document
+from sqa_cli.operating.petitions import locate, read_grounds
 from sqa_cli.project import connect, load_project
 from sqa_cli.reports.wording import fraction
 from sqa_cli.terminal import paint, plain
 from sqa_protocol.bls import BACKENDS
-from sqa_protocol.errors import SqaError
+from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.overrides import Petition, verify_override
+from sqa_protocol.people import names
 from sqa_protocol.trust import Trust
 from sqa_protocol.verify import verify
-from sqa_protocol.votes import Approval
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _trust(given: Path | None, digest: str) -> tuple[Trust, str]:
     kept = Path(".sqa", f"trust-{digest}.json")
     if path := given or (kept if kept.exists() else None):
-        return Trust.from_bytes(path.read_bytes()), str(path)
+        return read_document(Trust, path), str(path)
     try:
         gate = connect(load_project(Path()))
     except SqaError:
@@ -45,38 +49,46 @@ def _trust(given: Path | None, digest: str) -> tuple[Trust, str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    beside_a_plan = Path(f"{arguments.approval}.sqa.json")
-    approval = Approval.from_bytes(
-        (beside_a_plan if beside_a_plan.exists() else arguments.approval).read_bytes()
-    )
-    contract, now = approval.proposal.contract, int(time.time())
-    trust, origin = _trust(arguments.trust, approval.proof.subject.trust_digest)
+    grounds = read_grounds(locate(arguments.approval))
+    proposal, proof = grounds.proposal, grounds.proof
+    signed = grounds.signed if isinstance(grounds, Petition) else None
+    contract, now, bls = proposal.contract, int(time.time()), BACKENDS[arguments.bls]
     # An audit asks whether the proof held in its own time.
     seq, moment = (contract.seq, contract.created_at) if arguments.epoch is None else (arguments.epoch, now)
-    verified = verify(
-        approval.proposal, approval.proof, trust, seq=seq, now=moment, bls=BACKENDS[arguments.bls]
-    )
-
-    expired = now >= contract.expires_at
-    if arguments.format == "json":
-        facts = {
-            "valid": True,
-            "expired": expired,
-            "proof_digest": approval.proof.digest(),
-            "quorum": approval.proof.quorum,
+    facts: dict[str, object]
+    if signed:
+        subject, expires_at, digest = signed.override.subject, signed.override.expires_at, signed.digest()
+        trust, origin = _trust(arguments.trust, subject.trust_digest)
+        who = names(verify_override(proposal, proof, signed, trust, seq=seq, now=moment, bls=bls).signers)
+        facts = {"override": signed.override.kind, "reason": signed.override.reason, "signers": who}
+        rows = {"override": f"{signed.override.kind}, by {', '.join(who)}", "reason": signed.override.reason}
+    elif proof:
+        subject, expires_at, digest = proof.subject, contract.expires_at, proof.digest()
+        trust, origin = _trust(arguments.trust, subject.trust_digest)
+        question = verify(proposal, proof, trust, seq=seq, now=moment, bls=bls).question
+        facts = {"quorum": proof.quorum}
+        rows = {
+            "risk": f"{fraction(question.risk.score)}, {question.quorum.needs.band.name}",
+            "quorum": f"{', '.join(proof.quorum)} (signature checked with {arguments.bls})",
         }
-        print(json.dumps(facts | {"subject": approval.proof.subject.to_json()}, indent=2))
+    else:
+        raise Refusal(
+            "no_proof", "The file holds neither a full set of votes nor an override.", "Plan again."
+        )
+
+    expired = now >= expires_at
+    if arguments.format == "json":
+        head = {"valid": True, "expired": expired, "proof_digest": digest}
+        print(json.dumps(head | facts | {"subject": subject.to_json()}, indent=2))
         return status.OK
-    until = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(contract.expires_at))
     scope = f"{contract.deployment}/{contract.workspace}, epoch {contract.seq}"
-    print(paint("✓ VALID", "bold", "green"), scope, sep="  ")
+    print(paint("✓ VALID OVERRIDE" if signed else "✓ VALID", "bold", "green"), scope, sep="  ")
     rows = {
         "intent": contract.intent or "(none)",
-        "risk": f"{fraction(verified.question.risk.score)}, {verified.question.quorum.needs.band.name}",
-        "quorum": f"{', '.join(approval.proof.quorum)} (signature checked with {arguments.bls})",
-        "proof": approval.proof.digest(),
+        **rows,
+        "proof": digest,
         "trust": f"{trust.digest()[:16]}, revision {trust.revision}, from {origin}",
-        "expired" if expired else "expires": until,
+        "expired" if expired else "expires": utc(expires_at),
     }
     for label, text in rows.items():
         print(f"  {label:8} {plain(text)}")

@@ -1,0 +1,1 @@
+"""What the commands of administrators and operators share."""

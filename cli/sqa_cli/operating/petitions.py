@@ -1,0 +1,92 @@
+"""The file beside a plan, and what an operator is shown of it. Nothing in it is shown unchecked."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from sqa_cli import reports
+from sqa_cli.operating.gates import utc
+from sqa_cli.reports.wording import kind_of
+from sqa_cli.terminal import paint, plain
+from sqa_protocol.bls import BLST
+from sqa_protocol.canonical import parse_json
+from sqa_protocol.errors import Refusal
+from sqa_protocol.overrides import Override, Petition, count_votes
+from sqa_protocol.risk import assess
+from sqa_protocol.selection import Quorum, requirements
+from sqa_protocol.tally import Tally
+from sqa_protocol.verify import Proposed
+from sqa_protocol.votes import Approval, Opinion
+from sqa_router.review import Review
+
+_FITS_THE_REPORT = 15
+_NO_QUORUM = "Not every vote is here. A veto may have been withheld: judge the changes yourself."
+
+
+def approval_path(plan_file: Path) -> Path:
+    return plan_file.with_name(f"{plan_file.name}.sqa.json")
+
+
+def locate(given: Path) -> Path:
+    """A plan's name will do for the file beside it."""
+    return approval_path(given) if given.name and approval_path(given).exists() else given
+
+
+def read_grounds(path: Path) -> Approval | Petition:
+    return parse_grounds(path.read_bytes(), str(path))
+
+
+def parse_grounds(data: bytes, what: str) -> Approval | Petition:
+    document = parse_json(data, what)
+    is_petition = isinstance(document, dict) and document.get("type") == "sqa.petition"
+    return Petition.from_json(document) if is_petition else Approval.from_json(document)
+
+
+def review_of(petition: Petition, proposed: Proposed) -> Review:
+    trust, contract = proposed.trust, petition.proposal.contract
+    observations = petition.proposal.evidence.observations
+    risk = assess(contract, observations, trust.workspace.policy.tier, trust.predicate.risk)
+    needs = requirements(risk, trust.predicate)
+    if petition.proof:
+        count = count_votes(petition.proposal, petition.proof, trust)
+        opinions = {vote.validator: vote.opinion for vote in petition.proof.votes}
+    else:
+        count = Tally("escalated", "no_proof", _NO_QUORUM, 0, needs.band.threshold)
+        opinions = dict(_signed_opinions(petition, proposed))
+    members = tuple(member for member in trust.registry.validators if member.id in opinions)
+    sandboxes = ", ".join(sorted({member.sandbox for member in members}))
+    quorum = Quorum(members, needs)
+    return Review(contract, risk, quorum, opinions, count, trust.predicate.profile, False, sandboxes)
+
+
+def _signed_opinions(petition: Petition, proposed: Proposed) -> Iterator[tuple[str, Opinion]]:
+    for vote in petition.votes:
+        member = proposed.trust.registry.find(vote.record.validator)
+        genuine = member and BLST.verify([member.public_key], [vote.record.to_bytes()], vote.signature)
+        if not genuine or vote.record.subject != proposed.subject:
+            raise Refusal("bad_signature", "A vote in the file is not genuine.", "Do not sign it.")
+        yield vote.record.validator, vote.record.opinion
+
+
+def show(review: Review, override: Override, signed_by: list[str]) -> Iterator[str]:
+    contract = review.contract
+    yield reports.render(review, "text", "Decide whether to sign what follows.")
+    # The report is cut to a screen, and a signature covers everything.
+    if len(contract.delta.changes) > _FITS_THE_REPORT:
+        yield paint("\nEvery change", "bold")
+        yield from (plain(f"  {kind_of(each)[1]:8} {each.address}") for each in contract.delta.changes)
+    if len(review.findings) > _FITS_THE_REPORT:
+        yield paint("\nEvery finding", "bold")
+        yield from (plain(f"  {f.severity:8} {f.address}: {f.consequence}") for _, f in review.findings)
+    yield paint(f"\nOverride  {override.kind}", "bold")
+    rows = [
+        ("for", f"{contract.deployment}/{contract.workspace}, epoch {contract.seq}"),
+        ("reason", override.reason),
+        *(
+            ("sets aside", f"{each.name}: {each.expression}")
+            for each in contract.invariants
+            if each.name in override.invariants_set_aside
+        ),
+        ("expires", utc(override.expires_at)),
+        ("signed by", ", ".join(signed_by) or "nobody yet"),
+    ]
+    yield from (f"  {label:10} {plain(text)}" for label, text in rows)

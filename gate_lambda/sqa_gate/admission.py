@@ -1,0 +1,78 @@
+"""Admit a plan. The order of `admit` is the security argument: nothing here assumes the role."""
+
+from sqa_gate import aws
+from sqa_gate.authority import Authority
+from sqa_gate.claims import PLAN_AGAIN, claim
+from sqa_gate.execution import Execution, role_session
+from sqa_gate.recording import Recorder, Request
+from sqa_plans import inspection
+from sqa_plans.bundle import Bundle
+from sqa_plans.invariants import InvariantResult, check_invariants
+from sqa_plans.state import read_state
+from sqa_protocol.errors import Refusal
+from sqa_protocol.overrides import Override, Petition, VerifiedOverride
+from sqa_protocol.verify import Authorised, Verified
+from sqa_protocol.votes import Approval
+
+
+def admit(
+    recorder: Recorder, execution: Execution, request: Request, body: bytes
+) -> tuple[Authorised, bytes | None]:
+    """The authority for the plan, and the state that it will be applied to."""
+    # 1. The caller may use the workspace, and the proof or the override holds. The rest is the same for both.
+    authority = Authority(recorder, request, body)
+    verified = authority.verify()
+    proposal, workspace = verified.question.proposal, verified.question.trust.workspace
+    contract, exchange = proposal.contract, recorder.exchange(workspace.name)
+    signed = verified.proof if isinstance(verified, VerifiedOverride) else None
+
+    # 2. The workspace is open. The claim checks this again, atomically.
+    claim(verified, recorder.store.ledger(workspace.name).position(), recorder.now())
+
+    # 3. The state is the one that was voted on.
+    state_file = aws.read_state_file(recorder.s3, workspace.state)
+    state = read_state(state_file)
+    if state.identity != contract.state:
+        raise Refusal("stale_state", "The workspace's state has changed since the vote.", PLAN_AGAIN)
+
+    # 4. Every invariant will hold, but for those that operators set aside by name.
+    for result in check_invariants(contract.invariants, state, contract.delta):
+        _require_invariant(result, signed.override if signed else None)
+
+    # 5. The bundle is the contract's, runs no code of its own, and is for this backend and state.
+    inspection.admit(Bundle.read(exchange.bundle(contract.bundle_digest)), workspace, state_file)
+
+    # 6. The plan's own bytes give the changes that were voted on, and a session can be cut down to them.
+    if execution.run(verified, "derive")["delta_digest"] != contract.delta.digest():
+        raise Refusal("changes_differ", "The plan does not make the changes that were voted on.", PLAN_AGAIN)
+    role_session(verified)
+
+    # 7. Keep the proof, and claim the epoch. A claim is never handed back.
+    kept = (
+        Approval(proposal=proposal, proof=verified.proof)
+        if isinstance(verified, Verified)
+        else Petition(proposal=proposal, proof=authority.submission.proof, signed=signed)
+    )
+    exchange.put_record(verified.proof.digest(), "approval.json", kept.to_bytes())
+    recorder.record(
+        request,
+        "claimed",
+        signed.override.reason if signed else f"Epoch {contract.seq}.",
+        signed.override.kind if signed else None,
+        lambda position: claim(verified, position, recorder.now()),
+    )
+    return verified, state_file
+
+
+def _require_invariant(result: InvariantResult, override: Override | None) -> None:
+    """One operator may answer for an invariant that cannot be decided. A false one takes break-glass."""
+    if result.holds:
+        return
+    hint = "Change the plan so that it does."
+    if override:
+        may = override.kind == "break-glass" or result.holds is None
+        if may and result.name in override.invariants_set_aside:
+            return
+        glass = " --break-glass" if override.kind == "break-glass" or not may else ""
+        hint = f"Change the plan, or sign anew: `sqa approve --anew{glass} --set-aside {result.name}`."
+    raise Refusal("invariant_broken", f"The invariant {result.name} would not hold. {result.detail}", hint)

@@ -1,0 +1,89 @@
+"""The gate's HTTP interface, as a Function URL delivers it."""
+
+import base64
+import json
+from typing import Any
+
+from aws_lambda_powertools import Logger
+from aws_lambda_powertools.event_handler import LambdaFunctionUrlResolver, Response
+
+from sqa_gate.gate import Gate
+from sqa_protocol.errors import Refusal, SqaError
+
+_PAGE = 200
+
+logger = Logger(service="sqa-gate")
+
+
+def respond(gate: Gate, event: dict[str, Any], context: Any) -> dict[str, Any]:
+    app = LambdaFunctionUrlResolver()
+
+    def caller() -> str:
+        arn = (((event.get("requestContext") or {}).get("authorizer") or {}).get("iam") or {}).get("userArn")
+        if not arn:
+            raise Refusal("unauthenticated", "The request has no IAM identity.", "Sign it with SigV4.")
+        return str(arn)
+
+    def body() -> bytes:
+        text = event.get("body") or ""
+        return base64.b64decode(text) if event.get("isBase64Encoded") else text.encode()
+
+    def whole_number(name: str) -> int | None:
+        text = (event.get("queryStringParameters") or {}).get(name)
+        if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 15):
+            raise Refusal("malformed", f"`{name}` is not a whole number.", "Correct the request.")
+        return None if text is None else int(text)
+
+    @app.get("/v1/workspaces")
+    def workspaces() -> dict[str, Any]:
+        caller()  # every name is given, so that "all" never skips one in silence
+        return {"workspaces": gate.store.workspaces()}
+
+    @app.get("/v1/workspaces/<name>")
+    def briefing(name: str) -> dict[str, Any]:
+        return gate.brief(name, caller()).to_json()
+
+    @app.get("/v1/workspaces/<name>/trust/<digest>")
+    def trust(name: str, digest: str) -> dict[str, Any]:
+        gate.authorise(name, caller())
+        return gate.store.trust(name, digest).to_json()
+
+    @app.get("/v1/workspaces/<name>/ledger")
+    def ledger(name: str) -> dict[str, Any]:
+        gate.authorise(name, caller())
+        limit = min(whole_number("limit") or _PAGE, _PAGE)
+        entries = gate.store.ledger(name).entries(limit=limit, before=whole_number("before"))
+        return {"entries": [entry.to_json() for entry in entries]}
+
+    @app.get("/v1/workspaces/<name>/anchors")
+    def anchors(name: str) -> dict[str, Any]:
+        gate.authorise(name, caller())
+        after = (event.get("queryStringParameters") or {}).get("after")
+        found, token = gate.recorder.exchange(name).anchors(after)
+        return {"anchors": [anchor.to_json() for anchor in found], "next": token}
+
+    @app.post("/v1/workspaces/<name>/trust")
+    def publish(name: str) -> dict[str, Any]:
+        return gate.publish(name, caller(), body()).to_json()
+
+    @app.post("/v1/workspaces/<name>/orders")
+    def orders(name: str) -> dict[str, Any]:
+        return gate.carry_out(name, caller(), body()).to_json()
+
+    @app.post("/v1/workspaces/<name>/decisions")
+    def decisions(name: str) -> dict[str, Any]:
+        return gate.record_decision(name, caller(), body()).to_json()
+
+    @app.post("/v1/workspaces/<name>/apply")
+    def apply(name: str) -> dict[str, Any]:
+        return gate.apply(name, caller(), body()).to_json()
+
+    app.exception_handler(SqaError)(_error_response)
+    return app.resolve(event, context)
+
+
+def _error_response(error: SqaError) -> Response[str]:
+    status, code = (403, error.code) if isinstance(error, Refusal) else (503, "gate_error")
+    logger.warning(error.message, extra={"code": code})
+    answer = {"code": code, "message": error.message, "hint": error.hint}
+    return Response(status, "application/json", json.dumps(answer))

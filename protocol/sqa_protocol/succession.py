@@ -1,0 +1,70 @@
+"""Who may replace a workspace's trusted configuration."""
+
+from typing import Literal
+
+from sqa_protocol.errors import Refusal
+from sqa_protocol.model import Digest, Model, VersionOne
+from sqa_protocol.people import Administrators, Endorsements, Person, require_threshold, signers
+from sqa_protocol.trust import Trust
+
+
+class Adoption(Model):
+    """What an administrator signs. The digest covers the deployment, the workspace and the revision."""
+
+    type: Literal["sqa.adoption"] = "sqa.adoption"
+    version: VersionOne = 1
+    trust_digest: Digest
+
+
+class SignedAdoption(Model):
+    """Kept in a file beside the configuration, so that the configuration stays plain to edit."""
+
+    type: Literal["sqa.signed-adoption"] = "sqa.signed-adoption"
+    version: VersionOne = 1
+    adoption: Adoption
+    signatures: Endorsements
+
+
+def _reach(trust: Trust) -> tuple[object, ...]:
+    workspace = trust.workspace
+    return workspace.account, workspace.mutation_role, workspace.reader_role, workspace.state
+
+
+def check_succession(
+    current: Trust | None, trust: Trust, signed: SignedAdoption, root: Administrators | None
+) -> list[Person]:
+    """Return those who signed, or raise a `Refusal`."""
+    # 1. It is the next revision, so an old one cannot be published again.
+    expected = current.revision + 1 if current else 1
+    if trust.revision != expected:
+        raise Refusal(
+            "wrong_revision",
+            f"The next revision of {trust.workspace.name} is {expected}, and this is {trust.revision}.",
+            "Run `sqa admin pull`, and make the change again on top of that.",
+        )
+
+    # 2. Somebody will be able to change it again.
+    if trust.administrators is None:
+        raise Refusal("bad_configuration", "The configuration names no administrators.", "Add them.")
+
+    # 3. One workspace's administrators cannot point it at another's account, role or state.
+    groups = {}
+    if current is None or current.administrators is None or _reach(current) != _reach(trust):
+        if root is None:
+            raise Refusal(
+                "no_root_administrators",
+                "This needs the gate's root administrators, and it has none.",
+                "Set SQA_ROOT_ADMINISTRATORS on the gate: `sqa admin root` prints the value.",
+            )
+        groups["the gate's root administrators"] = root
+
+    # 4. The old threshold signed it, and so did the new.
+    if current and current.administrators:
+        groups["the current administrators"] = current.administrators
+    groups["the new revision's administrators"] = trust.administrators
+    adoption, everyone = Adoption(trust_digest=trust.digest()), []
+    for who, group in groups.items():
+        found = signers(adoption, signed.signatures, group.members)
+        require_threshold(found, group.members, group.threshold, who)
+        everyone += found
+    return everyone
