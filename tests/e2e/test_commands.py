@@ -34,6 +34,8 @@ def test_local_up_gives_a_working_example(tmp_path):
         )
         assert applied.returncode == 0, applied.stdout + applied.stderr
         assert "4 added" in applied.stdout
+        key = "sqa-local/keys/operator-1.key"
+        assert "frozen" in sqa("freeze", "--reason", "Try", "--key", key, cwd=tmp_path, env=env).stdout
     finally:
         assert sqa("local", "down", cwd=tmp_path).returncode == 0
     assert "did not answer" in sqa("log", cwd=tmp_path / "sqa-local/example", env=env).stderr

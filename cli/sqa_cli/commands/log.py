@@ -6,8 +6,9 @@ import sys
 import time
 
 from sqa_cli import status
-from sqa_cli.operating.gates import add_gate_options, gate_for, utc
+from sqa_cli.operating.gates import add_gate_options, gate_for
 from sqa_cli.operating.ledgers import check_ledger
+from sqa_cli.operating.times import utc
 from sqa_cli.terminal import paint, plain
 from sqa_gate.ledger import Entry, Position
 from sqa_protocol.errors import SqaError

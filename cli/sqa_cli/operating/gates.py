@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import time
 from pathlib import Path
 
 import boto3
@@ -41,7 +40,3 @@ def gates_for(arguments: argparse.Namespace) -> list[GateClient]:
     if gates := gate_for(arguments, "").all_workspaces():
         return gates
     raise SqaError("The gate has no workspaces.", "Check its URL.")
-
-
-def utc(moment: int) -> str:
-    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(moment))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sqa_cli import reports
-from sqa_cli.operating.gates import utc
+from sqa_cli.operating.times import utc
 from sqa_cli.reports.wording import kind_of
 from sqa_cli.terminal import paint, plain
 from sqa_protocol.bls import BLST
@@ -60,6 +60,10 @@ def review_of(petition: Petition, proposed: Proposed) -> Review:
 
 def _signed_opinions(petition: Petition, proposed: Proposed) -> Iterator[tuple[str, Opinion]]:
     for vote in petition.votes:
+        if vote.record.subject.trust_digest != proposed.subject.trust_digest:
+            raise Refusal(
+                "wrong_configuration", "The configuration has changed since the vote.", "Plan again."
+            )
         member = proposed.trust.registry.find(vote.record.validator)
         genuine = member and BLST.verify([member.public_key], [vote.record.to_bytes()], vote.signature)
         if not genuine or vote.record.subject != proposed.subject:
