@@ -143,7 +143,7 @@ def _dependents(review: Review) -> str:
     if not review.contract.delta.changes:
         return ""
     graph = dependents.graph_of(review)
-    caption = "From the state and the configuration. A use from outside them is not seen."
+    caption = "Only uses that the state or the configuration records are seen."
     if not graph.needs:
         return _section(
             "dependents", "What depends on them", "none found", [f'<p class="quiet">{caption}</p>']
@@ -195,7 +195,7 @@ def _votes(review: Review) -> Iterator[str]:
 def _vote(review: Review, member: Validator) -> str:
     opinion = review.opinions[member.id]
     details = [member.family, f"confidence {wording.fraction(opinion.confidence)}"]
-    details += ["holds a veto"] if review.quorum.needs.holds_veto(member) else []
+    details += ["may veto"] if review.quorum.needs.holds_veto(member) else []
     details += [wording.spending([opinion.usage])] if opinion.usage else []
     return (
         f"<li>{_badge(wording.stance(review, member.id))}<div><b>{_text(member.id)}</b> "

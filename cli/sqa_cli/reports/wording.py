@@ -142,4 +142,6 @@ def default_next_step(review: Review) -> str:
         return "Supply what is missing and plan again, or have a person review this change."
     if review.tally.decision == "escalated":
         return "Nothing can be applied. Try again, and tell an administrator if it repeats."
+    if not review.advisory:
+        return "`sqa apply` has the gate check the proof and apply the plan."
     return "This review is advice and gives no proof. `sqa apply` takes a change through a gate."
