@@ -102,6 +102,7 @@ def _likely_engines(seats: Sequence[str]) -> list[Engine]:
 def _serve(arguments: argparse.Namespace) -> int:
     import boto3
 
+    from sqa_gate import aws
     from sqa_validators.host import Host
     from sqa_validators.memory import TableMemory
     from sqa_validators.sandboxes import open_sandbox, prestart
@@ -123,7 +124,8 @@ def _serve(arguments: argparse.Namespace) -> int:
     with prestart(open_sandbox(arguments.sandbox), _likely_engines(keys.seats)) as pool:
         workers = []
         for _ in range(arguments.workers):
-            session = boto3.Session()  # threads cannot share one
+            with aws.calling("read your AWS settings"):
+                session = boto3.Session()  # threads cannot share one
             memory = TableMemory(session, arguments.memory_table, lease_seconds=arguments.lease)
             memory.recall("start-up")  # a wrong table should stop the service, not fail its votes
             host = Host(
