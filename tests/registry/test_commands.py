@@ -80,6 +80,7 @@ def test_a_first_registry_in_each_profile(sqa):
     assert printed["predicate"]["sandboxes"] == ["gvisor"]
     assert "--force" in sqa(f"registry init {TRUST} --keys keys", 1)
     assert "nothing can be approved" in sqa(f"registry init --profile production {TRUST} --keys keys --force")
+    sqa(f"registry init {TRUST} --keys keys --force")  # it must not fall back on the weaker profile
     explained = json.loads(sqa(f"registry explain {TRUST} --format json", 4))
     assert all(each["obstacle"] for each in explained["quorums"])
 

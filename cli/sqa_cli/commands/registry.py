@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         action(name, summary).add_argument("--format", choices=("text", "json"), default="text")
     init = action("init", "make a first registry and predicate, printed or put in --trust", keys=True)
-    init.add_argument("--profile", choices=PROFILES, default="starter")
+    init.add_argument("--profile", choices=PROFILES, help="default: that of --trust, or starter")
     init.add_argument("--sandbox", choices=_SANDBOXES, default="bubblewrap")
     init.add_argument("--force", action="store_true", help="replace the validators that --trust has")
 
@@ -144,8 +144,13 @@ def _enrolment(
 def _init(arguments: argparse.Namespace, trust: Trust | None) -> Rules:
     if trust and trust.registry.validators and not arguments.force:
         raise SqaError(f"{arguments.trust} has validators already.", "Give --force to replace them all.")
+    profile = arguments.profile or (trust.predicate.profile if trust else "starter")
+    if profile not in PROFILES:
+        raise SqaError(
+            f"The profile {profile} is not a shipped one, and init would replace it.", "Give --profile."
+        )
     offered = _enrolment(arguments, list(SEATS), arguments.host)
-    return first_registry(arguments.profile, offered.host, offered.credentials, arguments.sandbox)
+    return first_registry(profile, offered.host, offered.credentials, arguments.sandbox)
 
 
 def _engine(arguments: argparse.Namespace) -> tuple[Engine, str]:
