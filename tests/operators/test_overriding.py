@@ -140,7 +140,7 @@ def test_one_operator_settles_an_escalation_hours_later(new_practice, desk, stac
     ballot = practice.vote(practice.plan())
     assert ballot.review.tally.decision == "escalated"
     path = practice.folder / "tfplan.sqa.json"
-    path.write_bytes(ballot.petition.to_bytes())
+    path.write_text(ballot.petition.to_bytes().decode(), "utf-16")  # as PowerShell would save it
     signed = desk(practice.name)("approve", path, "--reason", "Looked", "--yes", by="operator-1")
     assert signed.status == 0 and ASK.message in signed.out
     monkeypatch.setattr(stack.gate.recorder, "now", lambda: ballot.proposal.contract.expires_at + 7200)

@@ -1,15 +1,17 @@
 """The file beside a plan, and what an operator is shown of it. Nothing in it is shown unchecked."""
 
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from sqa_cli import reports
 from sqa_cli.operating.times import utc
+from sqa_cli.project import read_text
 from sqa_cli.reports.wording import kind_of
 from sqa_cli.terminal import paint, plain
 from sqa_protocol.bls import BLST
 from sqa_protocol.canonical import parse_json
-from sqa_protocol.errors import Refusal
+from sqa_protocol.errors import Refusal, SqaError
 from sqa_protocol.overrides import Override, Petition, count_votes
 from sqa_protocol.risk import assess
 from sqa_protocol.selection import Quorum, requirements
@@ -32,7 +34,10 @@ def locate(given: Path) -> Path:
 
 
 def read_grounds(path: Path) -> Approval | Petition:
-    return parse_grounds(path.read_bytes(), str(path))
+    """People carry this file, so it may have been saved again by an editor."""
+    if zipfile.is_zipfile(path):
+        raise SqaError(f"{path} is a plan with no {approval_path(path).name} beside it.", "Run `sqa plan`.")
+    return parse_grounds(read_text(path).encode(), str(path))
 
 
 def parse_grounds(data: bytes, what: str) -> Approval | Petition:
