@@ -80,6 +80,8 @@ def is_routine(kind: str) -> bool:
 
 @cache
 def is_known(kind: str) -> bool:
+    if kind.startswith(("k8s_", "kubernetes_", "ops_")):  # their own concerns report what they do not know
+        return True
     if is_routine(kind) or _among(kind, _STATELESS) or kind in removal.TYPES | capacity.TYPES:
         return True
     # Each of these takes time to import, so they are asked last, and only until one says yes.

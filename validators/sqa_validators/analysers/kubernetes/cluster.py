@@ -1,0 +1,76 @@
+"""The Kubernetes objects of an estate, and what is known about the rest of the cluster."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sqa_plans.kinds import LISTING
+from sqa_protocol.values import Value
+from sqa_validators.analysers import tags
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.kubernetes.normal import Object, members, normal_form, selects
+
+
+class Cluster:
+    def __init__(self, estate: Estate) -> None:
+        self.estate = estate
+        self.objects = list(filter(None, map(normal_form, estate.resources)))
+        self._by_kind = defaultdict(list)
+        for each in self.objects:
+            self._by_kind[each.kind].append(each)
+        self._listed = {each.address.removeprefix("listed/") for each in estate.of_type(LISTING)}
+
+    def of_kind(self, *kinds: str, namespace: Value = None) -> list[Object]:
+        found = (each for kind in kinds for each in self._by_kind.get(kind, ()))
+        return [each for each in found if namespace is None or each.namespace == namespace]
+
+    def remaining(self, *kinds: str, namespace: Value = None) -> list[Object]:
+        return [each for each in self.of_kind(*kinds, namespace=namespace) if each.after is not None]
+
+    def changed(self, *kinds: str) -> Iterator[Object]:
+        chosen = self.of_kind(*kinds) if kinds else self.objects
+        return (each for each in chosen if each.resource.touched and not each.is_cascaded)
+
+    def lists(self, *kinds: str) -> bool:
+        """Whether the state holds every object of one of these kinds."""
+        return bool(self._listed.intersection(kinds))
+
+    def lacks(self, subject: Object, *kinds: str) -> bool:
+        """A state file can be asked for a list. Terraform's state holds only what Terraform manages."""
+        return not subject.resource.type.startswith("kubernetes_") and not self.lists(*kinds)
+
+    def budgets(self, namespace: Value, labels: Value) -> list[Object]:
+        budgets = self.remaining("poddisruptionbudget", namespace=namespace)
+        return [budget for budget in budgets if selects(budget.new("spec.selector"), labels)]
+
+    def is_expendable(self, subject: Object) -> bool:
+        """As for AWS resources, with labels for tags: its own, or else its namespace's."""
+        homes = [each for each in self.of_kind("namespace") if each.name == subject.namespace]
+        is_namespaced = subject.get("metadata.namespace") is not None
+        labels = [{"tags": each.old("metadata.labels")} for each in [subject, *homes[:is_namespaced]]]
+        if any(tags.tagged_class(each) == "sensitive" for each in labels):
+            return False
+        labelled = tags.strictest(map(tags.tagged_tier, labels))
+        if not (self.estate.advisory or subject.resource.recorded) and labelled != "production":
+            labelled = None  # the proposer's word alone
+        tier = tags.strictest([labelled, self.estate.policy.get("tier")])
+        return labelled == "ephemeral" or tier in tags.TIERS[2:]
+
+    def weighed(self, subject: Object, finding: Finding) -> Finding:
+        return replace(finding, severity="warning") if self.is_expendable(subject) else finding
+
+    def unlisted(self, subject: Object, rule: str, plural: str, question: str) -> Finding:
+        consequence = f"The state does not list {plural}, so it is not known {question}."
+        remedy = f'Add them to the state, or "{plural}": [] if there are none.'
+        return self.weighed(subject, subject.finding(rule, "missing", "", consequence, remedy))
+
+
+def pod_labels(workload: Object) -> Value:
+    labels = workload.get(f"{workload.pod}metadata.labels") or workload.get("spec.selector.matchLabels")
+    return labels or members(workload.get("metadata.labels"))
+
+
+def named(objects: list[Object]) -> str:
+    addresses = list(dict.fromkeys(each.resource.address for each in objects))
+    return ", ".join(addresses[:3]) + (f" and {len(addresses) - 3} more" if len(addresses) > 3 else "")
