@@ -92,6 +92,6 @@ def publish(
     if not quiet:
         print(render(review, arguments.format, next_step), flush=True)
     for format_name, path in arguments.report:
-        if path.resolve() == source.resolve():
-            raise SqaError(f"The report would overwrite {source}, which it reviews.", "Name another file.")
+        if path.resolve() == Path(getattr(arguments, "plan", source)).resolve():
+            raise SqaError(f"The report would overwrite {path}, which it reviews.", "Name another file.")
         path.write_text(unpainted(render(review, format_name, next_step)) + "\n", encoding="utf-8")

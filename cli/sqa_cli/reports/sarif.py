@@ -50,7 +50,7 @@ def _findings(review: Review) -> Iterator[tuple[str, Finding]]:
     if review.tally.decision == "approved":
         return
     explained = {name for name, finding in review.findings if _LEVELS[finding.severity] == "error"}
-    reasons = {
+    reasons: dict[str, tuple[str, str]] = {
         name: (opinion.verdict, f"{name}: {opinion.rationale}")
         for name, opinion in review.opinions.items()
         if opinion.verdict != "approve" and name not in explained
