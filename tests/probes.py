@@ -5,6 +5,8 @@ import socket
 import time
 from pathlib import Path
 
+from sqa_validators.door import knock
+
 
 def _succeeds(action):
     try:
@@ -48,7 +50,13 @@ def write(job):
 
 
 def hoard(job):
-    return _succeeds(lambda: bytearray(job["bytes"]))
+    return [_succeeds(lambda size=size: bytearray(size)) for size in job["sizes"]]
+
+
+def visit(job):
+    left_behind = [path.name for path in Path.home().iterdir()]
+    (Path.home() / "note").write_text(job)
+    return {"reply": knock(job.encode()).decode(), "left_behind": left_behind}
 
 
 def stall(job):

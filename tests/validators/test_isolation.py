@@ -8,15 +8,18 @@ from pathlib import Path
 import pytest
 
 import probes
-from sqa_validators.bubblewrap import Bubblewrap
+from sqa_validators.pool import Pool
 from sqa_validators.sandbox import Limits, Program, SandboxError
 
 
-@pytest.fixture(params=[Bubblewrap])
-def inside(request):
+def program_of(probe, door=False, **limits):
+    return Program("function", (f"probes:{probe}",), ("probes",), limits=Limits(**limits), door=door)
+
+
+@pytest.fixture
+def inside(backend):
     def run(probe, job, **limits):
-        program = Program("function", (f"probes:{probe}",), packages=("probes",), limits=Limits(**limits))
-        return json.loads(request.param().run(program, json.dumps(job).encode()))
+        return json.loads(backend.run(program_of(probe, **limits), json.dumps(job).encode()))
 
     return run
 
@@ -29,7 +32,7 @@ def test_it_cannot_reach_a_listener(inside):
                 listener.bind(address)
                 listener.listen()
             assert all(probes.reach(job).values())
-            assert not any(inside("reach", job).values())
+            assert not any(inside("reach", job, door=True).values())
 
 
 def test_it_cannot_read_a_key_or_the_environment(inside, tmp_path, monkeypatch):
@@ -57,8 +60,7 @@ def test_it_cannot_write(inside, tmp_path):
 
 
 def test_memory_is_limited(inside):
-    assert inside("hoard", {"bytes": 2**20}, memory_bytes=2**28) is True
-    assert inside("hoard", {"bytes": 2**29}, memory_bytes=2**28) is False
+    assert inside("hoard", {"sizes": [2**20, 2**29]}, memory_bytes=2**28) == [True, False]
 
 
 def test_time_and_output_are_limited(inside):
@@ -71,3 +73,14 @@ def test_time_and_output_are_limited(inside):
 def test_a_crash_is_reported_even_when_a_large_job_is_left_unread(inside):
     with pytest.raises(SandboxError, match="status 1"):
         inside("no_such_probe", {"padding": "x" * 2**21})
+
+
+def test_a_pooled_sandbox_serves_one_job_with_its_own_door_and_scratch_folder(backend):
+    program = program_of("visit", door=True, scratch_bytes=2**20)
+    with Pool(backend, [program]) as pool:
+        pool.wait_until_full()
+        first = json.loads(pool.run(program, b'"Hello"', bytes.upper))
+        pool.wait_until_full()
+        second = json.loads(pool.run(program, b'"Hello"', bytes.lower))
+    assert first == {"reply": "HELLO", "left_behind": []}
+    assert second == {"reply": "hello", "left_behind": []}

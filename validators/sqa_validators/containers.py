@@ -58,9 +58,10 @@ class Docker(Backend):
                     "and restart Docker.",
                 )
             if not self._api.images(f"{_IMAGE}:{_TAG}"):
-                nothing = io.BytesIO()
-                tarfile.open(fileobj=nothing, mode="w").close()
-                self._api.import_image_from_data(nothing.getvalue(), repository=_IMAGE, tag=_TAG)
+                image = io.BytesIO()
+                with tarfile.open(fileobj=image, mode="w") as files:
+                    files.addfile(tarfile.TarInfo("tmp/.keep"))  # gVisor makes an empty /tmp writable
+                self._api.import_image_from_data(image.getvalue(), repository=_IMAGE, tag=_TAG)
 
     def start(self, program: Program) -> Cell:
         return _Container(self._api, self._runtime, program)

@@ -100,7 +100,7 @@ class Cell(ABC):
             selector.register(sink, selectors.EVENT_WRITE)
             for source in sources:
                 selector.register(source, selectors.EVENT_READ)
-            while selector.get_map():
+            while selector.get_map().keys() - {sink}:
                 if time.monotonic() >= deadline:
                     return None
                 for key, _ in selector.select(deadline - time.monotonic()):

@@ -12,7 +12,7 @@ _RUN = re.compile(r"[A-Za-z0-9+/_-]{20,}={0,2}")
 _SEGMENT = re.compile(r"[A-Za-z0-9]+")
 _PIECE = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
 _LONG_WORD = re.compile(r"[A-Z]?[a-z]{4,}")
-_HEX = re.compile(r"[0-9a-fA-F]{24,}|[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
+_HEX = re.compile(r"(?![0-9]{24})[0-9a-fA-F]{24,}|[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 _RESOURCE_ID = re.compile(r"(?<=[a-z]-)(?:[0-9a-f]{17}|[0-9a-f]{8})(?![0-9A-Za-z])|[0-9]{12,}")
 _KEY_ID = re.compile(r"(?<![A-Z0-9])(?:AKIA|ASIA|ABIA|ACCA)[A-Z0-9]{16}")
 _WINDOW, _OVERLAP = 1000, 300

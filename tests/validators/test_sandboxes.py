@@ -1,0 +1,47 @@
+import pytest
+
+from sqa_validators import bubblewrap
+from sqa_validators.bubblewrap import Bubblewrap
+from sqa_validators.pool import Pool
+from sqa_validators.sandbox import Program, SandboxError
+from sqa_validators.sandboxes import open_sandbox
+
+COUNT = Program("function", ("builtins:len",))
+
+
+class Watched(Bubblewrap):
+    def __init__(self):
+        self.cells = []
+
+    def start(self, program):
+        self.cells.append(super().start(program))
+        return self.cells[-1]
+
+
+def test_the_pool_uses_what_it_started_replaces_it_and_leaves_nothing():
+    backend = Watched()
+    with Pool(backend, [COUNT]) as pool:
+        pool.wait_until_full()
+        assert pool.run(COUNT, b"[1, 2]") == b"2"
+        pool.wait_until_full()
+        assert [cell.is_waiting() for cell in backend.cells] == [False, True]
+    assert not backend.cells[1].is_waiting()
+
+
+def test_a_sandbox_that_died_while_it_waited_costs_no_vote():
+    backend = Watched()
+    with Pool(backend, [COUNT]) as pool:
+        pool.wait_until_full()
+        backend.cells[0].discard()
+        assert pool.run(COUNT, b"[1]") == b"1"
+
+
+@pytest.mark.parametrize(
+    ("name", "fix"), [("bubblewrap", "user namespaces"), ("docker", "Start the Docker"), ("jail", "gvisor")]
+)
+def test_a_sandbox_that_cannot_work_says_how_to_fix_it(name, fix, tmp_path, monkeypatch):
+    monkeypatch.setattr(bubblewrap, "_bwrap", lambda: "/bin/false")
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/absent.sock")
+    with pytest.raises(SandboxError) as caught:
+        open_sandbox(name)
+    assert fix in caught.value.hint
