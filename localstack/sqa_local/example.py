@@ -29,6 +29,7 @@ resource "aws_db_instance" "orders" {
   engine                  = "postgres"
   instance_class          = "db.t3.medium"
   allocated_storage       = 100
+  storage_encrypted       = true
   username                = "shop"
   password                = "emulator-only-password"
   backup_retention_period = 14

@@ -135,6 +135,7 @@ class DbInstance(Kind):
         Attribute("allocated_storage", Number(), required=True),
         Attribute("password", String(), required=True, sensitive=True),
         _default("backup_retention_period", Number(), 1),
+        _fixed("storage_encrypted", Bool(), required=False),
         _default("publicly_accessible", Bool(), False),
         _default("deletion_protection", Bool(), False),
         _default("skip_final_snapshot", Bool(), False),
@@ -161,6 +162,7 @@ class DbInstance(Kind):
         made = self.aws.create_db_instance(
             **self._settings(values),
             Engine=values["engine"],
+            StorageEncrypted=bool(values["storage_encrypted"]),
             MasterUsername=values["username"],
             Tags=_tag_list(values),
         )["DBInstance"]
