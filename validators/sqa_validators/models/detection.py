@@ -24,10 +24,10 @@ def _vendor_patterns() -> list[re.Pattern[str]]:
     from detect_secrets.core.plugins.util import get_mapping_from_secret_type_to_class
     from detect_secrets.plugins.base import RegexBasedDetector
 
-    detectors = get_mapping_from_secret_type_to_class().values()
+    detectors: dict[str, type] = get_mapping_from_secret_type_to_class()
     return [
         pattern
-        for detector in detectors
+        for detector in detectors.values()
         if issubclass(detector, RegexBasedDetector) and detector.__name__ != "IPPublicDetector"
         for pattern in detector().denylist
     ]
