@@ -16,11 +16,14 @@ from support.iam_cases import (
     OUTSIDER,
     PROOF,
     TOOLING_ADMIN,
+    TOOLING_GLASS,
     USER,
     each,
     via,
 )
 from support.iam_estate import (
+    ALARM,
+    ALARM_BUS,
     BREAK_GLASS,
     EXCHANGE,
     GATE,
@@ -101,7 +104,9 @@ IDENTITIES = {
         + each(HOST, "dynamodb:GetItem dynamodb:PutItem", MEMORY)
         + each(HOST, "sqs:ReceiveMessage sqs:DeleteMessage sqs:ChangeMessageVisibility", QUEUE)
         + each(HOST, "secretsmanager:GetSecretValue", KEYS)
+        + each(HOST, "secretsmanager:GetSecretValue", KEYS.replace("host-a", "host-a.env"))
         + each(HOST, "s3:GetObject", PROPOSAL)
+        + each(HOST, "s3:GetObject", f"{EXCHANGE}/releases/x.tar.gz")
         + each(HOST, "s3:PutObject", VOTE)
         + each(HOST, "s3:ListBucket", EXCHANGE)
         + each(HOST, "sts:AssumeRole", READER)
@@ -157,6 +162,10 @@ IDENTITIES = {
         + each(MUTATION, "rds:DeleteDBInstance", DATABASE, {"aws:SourceIdentity": None})
         + each(MUTATION, "rds:DeleteDBInstance", DATABASE, via("cloudformation")),
     ),
+    "roles/alarm": (
+        each(ALARM, "events:PutEvents", ALARM_BUS),
+        each(ALARM, "events:PutEvents", arn("events", "event-bus/default", TOOLING)),
+    ),
     "roles/break-glass": (each(BREAK_GLASS, "rds:DeleteDBInstance", DATABASE), []),
 }
 RESOURCES = {
@@ -208,13 +217,17 @@ RESOURCES = {
         each(APP, "sqs:SendMessage", QUEUE) + each(PROPOSER, "sqs:ReceiveMessage", QUEUE),
     ),
     "resources/host-secret": (
-        each(HOST, "secretsmanager:GetSecretValue", KEYS),
+        each((HOST, TOOLING_GLASS), "secretsmanager:GetSecretValue", KEYS),
         each((TOOLING_ADMIN, role("sqa-prod-host-b", TOOLING)), "secretsmanager:GetSecretValue", KEYS),
     ),
     "resources/gate-function": (
         each(PROPOSER, CALL_THE_GATE, GATE_FUNCTION, SIGNED),
         each(OUTSIDER, CALL_THE_GATE, GATE_FUNCTION, SIGNED)
         + each(PROPOSER, "lambda:InvokeFunction", GATE_FUNCTION),
+    ),
+    "resources/alarm-bus": (
+        each(ALARM, "events:PutEvents", ALARM_BUS),
+        each(OUTSIDER, "events:PutEvents", ALARM_BUS),
     ),
     "resources/key": (
         each((GATE, PROPOSER), "kms:GenerateDataKey", KMS_KEY, THROUGH_S3),
@@ -223,6 +236,7 @@ RESOURCES = {
 }
 # Their callers are services and identity providers, which have no ARN to ask as.
 NOT_SIMULATED = {"roles/service-trust", "roles/proposer-oidc-trust", "resources/break-glass-alarm"}
+NOT_SIMULATED |= {"roles/alarm-trust", "resources/alarm-topic", "resources/runner-image"}
 OPEN_RESOURCE = resource_policy_allowing({"AWS": [MEMBER, TOOLING]})
 READ_ONLY = {
     "Version": "2012-10-17",
@@ -256,7 +270,7 @@ def test_a_policy_allows_its_job_and_no_more_and_has_no_idle_statement(template)
     answers = decisions(template, policy, cases)
     assert [case for case, got, want in zip(cases, answers, expected, strict=True) if got != want] == []
     if len(policy["Statement"]) > 1:
-        sids = [statement["Sid"] for statement in policy["Statement"]]
+        sids = [each["Sid"] for each in policy["Statement"] if "Service" not in each.get("Principal", ())]
         assert [sid for sid in sids if decisions(template, without(policy, sid), cases) == expected] == []
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from support.iam_estate import (
+    ALARM,
+    ALARM_BUS,
     BREAK_GLASS,
     DIGEST,
     EXCHANGE,
@@ -130,6 +132,8 @@ DENIED_BY_SCP = {
         ),
         *each(TOOLING_ADMIN, "dynamodb:DeleteItem dynamodb:PutItem", MEMORY),
         *each(INSIDERS, "secretsmanager:PutSecretValue secretsmanager:DeleteSecret", KEYS),
+        *each(TOOLING_ADMIN, "events:DeleteEventBus events:UpdateEventBus", ALARM_BUS),
+        *each(TOOLING_ADMIN, "events:DisableRule", arn("events", "rule/sqa-prod-alarms/sqa-prod-x", TOOLING)),
         *each(TOOLING_ADMIN, "sqs:ReceiveMessage sqs:PurgeQueue", QUEUE),
         *each(TOOLING_MUTATION, "s3:PutBucketPolicy s3:PutLifecycleConfiguration", EXCHANGE),
         *each(TOOLING_ADMIN, "s3:DeleteObject", f"{EXCHANGE}/records/shop/x"),
@@ -170,7 +174,8 @@ DENIED_BY_SCP = {
         (PROPOSER, HOST, TOOLING_ADMIN), "s3:GetObject s3:GetObjectVersion", f"{EXCHANGE}/bundles/shop/x"
     ),
     "OnlyHostsWriteVotes": each(PROPOSER, "s3:PutObject", f"{EXCHANGE}/votes/shop/x"),
-    "OnlyHostsReadKeys": each((*INSIDERS, GATE, TOOLING_GLASS), "secretsmanager:GetSecretValue", KEYS),
+    "OnlyHostsReadKeys": each((*INSIDERS, GATE), "secretsmanager:GetSecretValue", KEYS),
+    "OnlyBreakGlassWritesReleases": each((*INSIDERS, HOST), "s3:PutObject", f"{EXCHANGE}/releases/x.tar.gz"),
     "StateObjects": each((ADMIN, PROPOSER, KARPENTER, GATE), "s3:PutObject s3:DeleteObject", STATE)
     + each(ADMIN, "s3:ReplicateObject", "arn:aws:s3:::example-shared-state/gated/a.tfstate"),
     "StateBuckets": each(MUTATION, "s3:PutBucketPolicy s3:PutBucketVersioning s3:DeleteBucket", STATE_BUCKET),
@@ -224,7 +229,10 @@ ALLOWED = [
     *each(USER, "sts:AssumeRole", BREAK_GLASS, MFA),
     *each(TOOLING_GLASS, "lambda:UpdateFunctionCode", GATE_FUNCTION),
     *each(TOOLING_GLASS, EDIT_ROLE, GATE),
-    *each(TOOLING_GLASS, "secretsmanager:PutSecretValue", KEYS),
+    *each(TOOLING_GLASS, "secretsmanager:GetSecretValue secretsmanager:PutSecretValue", KEYS),
+    *each(TOOLING_GLASS, "s3:PutObject", f"{EXCHANGE}/releases/x.tar.gz"),
+    *each(HOST, "s3:GetObject", f"{EXCHANGE}/releases/x.tar.gz"),
+    *each(ALARM, "events:PutEvents", ALARM_BUS),
     *each(PROPOSER, "lambda:InvokeFunction lambda:InvokeFunctionUrl", GATE_FUNCTION, BY_URL),
     *each(TOOLING_ADMIN, "lambda:GetFunction lambda:GetPolicy", GATE_FUNCTION),
     *each(TOOLING_ADMIN, "iam:GetRole", GATE),

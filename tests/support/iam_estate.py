@@ -35,6 +35,7 @@ LEDGER, MEMORY = (arn("dynamodb", f"table/sqa-prod-{name}", TOOLING) for name in
 QUEUE = arn("sqs", "sqa-prod-host-a", TOOLING)
 KEYS = arn("secretsmanager", "secret:sqa-prod-host-a-Ab12Cd", TOOLING)
 KMS_KEY = arn("kms", "key/1234abcd-12ab-34cd-56ef-1234567890ab", TOOLING)
+ALARM, ALARM_BUS = role("sqa-prod-alarm"), arn("events", "event-bus/sqa-prod-alarms", TOOLING)
 EXCHANGE = f"arn:aws:s3:::sqa-prod-exchange-{TOOLING}"
 STATE_BUCKET = "arn:aws:s3:::example-terraform-state"
 STATE = f"{STATE_BUCKET}/shop.tfstate"
