@@ -1,13 +1,12 @@
 import argparse
-import json
 import sys
 import tempfile
 from pathlib import Path
 
-from sqa_cli import reports, status
-from sqa_cli.options import add_review_options
+from sqa_cli import status
+from sqa_cli.options import add_review_options, publish
 from sqa_cli.proposing import Proposer, override_advice
-from sqa_cli.reports.json import document
+from sqa_cli.reports.json import document, dumps
 from sqa_cli.terminal import paint, plain, progress
 from sqa_gate.api import Receipt
 from sqa_protocol.errors import SqaError
@@ -58,21 +57,19 @@ def run(arguments: argparse.Namespace) -> int:
         raise SqaError(
             "This plan was already voted on, so new bounds would go unchecked.", "Give them to `sqa plan`."
         )
+    if approval and arguments.report:
+        raise SqaError(
+            "This plan was already voted on, so there is no review.", "Give --report to `sqa plan`."
+        )
     if approval is None:
         ballot = _vote(proposer)
         approval = ballot.approval
         if approval is None:
-            print(reports.render(ballot.review, arguments.format, override_advice(ballot, flags.saved_plan)))
+            publish(ballot.review, arguments, proposer.directory, override_advice(ballot, flags.saved_plan))
             return status.BY_DECISION[ballot.review.tally.decision]
         result = document(ballot.review)
-        if not as_json:
-            print(
-                reports.render(
-                    ballot.review, arguments.format, "The gate checks the proof and applies the plan."
-                ),
-                end="\n\n",
-                flush=True,
-            )
+        next_step = "The gate checks the proof and applies the plan."
+        publish(ballot.review, arguments, proposer.directory, next_step, quiet=as_json)
         if not flags.saved_plan and not flags.auto_approve:
             _confirm()
 
@@ -88,8 +85,10 @@ def run(arguments: argparse.Namespace) -> int:
             "outcome": receipt.entry.event.kind,
             "entry": receipt.entry.to_json(),
         }
-        print(json.dumps(result | outcome | {"log": receipt.log}, indent=2))
+        print(dumps(result | outcome | {"log": receipt.log}))
     else:
-        print(*(f"  {plain(line)}".rstrip() for line in receipt.log.strip().splitlines()), sep="\n")
-        print(f"\n{describe_outcome(receipt)}")
+        # Any other format is a document, which a log after it would spoil.
+        stream = sys.stdout if arguments.format == "text" else sys.stderr
+        log = (f"    {plain(line)}".rstrip() for line in receipt.log.strip().splitlines())
+        print("", *log, "", describe_outcome(receipt), sep="\n", file=stream)
     return status.OK if applied else status.ERROR

@@ -3,9 +3,9 @@ import shlex
 import tempfile
 from pathlib import Path
 
-from sqa_cli import reports, status
+from sqa_cli import status
 from sqa_cli.operating.petitions import approval_path
-from sqa_cli.options import add_review_options
+from sqa_cli.options import add_review_options, publish
 from sqa_cli.proposing import Proposer, override_advice
 from sqa_protocol.errors import SqaError
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         next_step = "Run `sqa apply`, or plan with -out=FILE to keep this very plan and its proof."
     else:
         next_step = override_advice(ballot, flags.out)
-    print(reports.render(ballot.review, arguments.format, next_step))
+    publish(ballot.review, arguments, proposer.directory, next_step)
     delta = ballot.proposal.contract.delta
     if ballot.approval and flags.detailed_exitcode and (delta.changes or delta.outputs):
         return status.CHANGES_PRESENT
