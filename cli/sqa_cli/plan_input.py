@@ -1,5 +1,6 @@
 """Load a plan as people bring it: JSON or a saved plan, from a file or standard input."""
 
+import re
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -24,6 +25,13 @@ def read_input(name: str) -> bytes:
     except OSError as error:
         hint = "Give the file that `terraform plan -out=FILE` wrote, or its `terraform show -json` output."
         raise SqaError(f"Cannot read {name}: {error.strerror}.", hint) from None
+
+
+def is_contract(data: bytes, name: str) -> bool:
+    """A YAML contract, by its file's name or by its kind. A plan may hold one, and is still a plan."""
+    if is_saved_plan(data) or b'"format_version"' in data:
+        return False
+    return name.endswith((".yaml", ".yml")) or bool(re.search(rb"kind\W{1,8}ExecutionContract", data))
 
 
 def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[dict[str, Any], Sources | None]:

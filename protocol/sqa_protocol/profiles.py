@@ -92,11 +92,31 @@ _AWS_CLASSES = (
     ("general", 3000, True, "sqs_queue"),
     ("general", 3000, False, "sqs_* sns_* cloudwatch_* scheduler_* ses* ssm_* budgets_*"),
 )
+# The same, for Kubernetes kinds as Terraform spells them. A manifest's types have no underscores.
+_KUBERNETES_CLASSES = (
+    ("access", ONE, False, "cluster_role* role* validating_* mutating_*"),
+    ("access", 8000, True, "secret*"),
+    ("access", 6000, False, "service_account*"),
+    ("storage", 7000, True, "namespace* persistent_volume* volume_snapshot* custom_resource_definition*"),
+    ("network", 5000, False, "service* ingress* network_policy*"),
+    ("compute", 7000, False, "node* daemon_set* daemonset*"),
+    (
+        "compute",
+        5000,
+        False,
+        "deployment* stateful_set* replica* pod* job* cron_job* horizontal_pod_* "
+        "resource_quota* limit_range*",
+    ),
+    ("general", 3000, False, "config_map*"),
+)
+_OPERATION_CLASSES = (("database", 7000, "ops_database ops_table"), ("storage", 7000, "ops_backup"))
 _LOGICAL_TYPES = ["random_*", "time_*", "tls_*", "null_resource", "terraform_data", "archive_file"]
 
 
 def default_risk_model() -> RiskModel:
-    classes = [
+    # A custom resource's type ends in its API group. Whatever its name, it is not the built-in kind.
+    classes = [ResourceClass(types=["k8s_*.*"], domain="general", privilege=6000, stateful=True)]
+    classes += [
         ResourceClass(
             types=[f"aws_{name}" for name in names.split()],
             domain=domain,
@@ -104,6 +124,14 @@ def default_risk_model() -> RiskModel:
             stateful=stateful,
         )
         for domain, privilege, stateful, names in _AWS_CLASSES
+    ]
+    for domain, privilege, stateful, names in _KUBERNETES_CLASSES:
+        spellings = ((f"kubernetes_{name}", f"k8s_{name.replace('_', '')}") for name in names.split())
+        types = list(dict.fromkeys(kind for pair in spellings for kind in pair))
+        classes.append(ResourceClass(types=types, domain=domain, privilege=privilege, stateful=stateful))
+    classes += [
+        ResourceClass(types=names.split(), domain=domain, privilege=privilege, stateful=True)
+        for domain, privilege, names in _OPERATION_CLASSES
     ]
     return RiskModel(
         irreversibility_scale=9000,

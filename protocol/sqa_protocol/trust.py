@@ -1,11 +1,12 @@
 """What the gate trusts about one workspace. None of it comes from a proposer."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from sqa_protocol.config import PredicateConfig, Tier
 from sqa_protocol.contract import Invariant
+from sqa_protocol.errors import Refusal
 from sqa_protocol.model import Count, Model, Name, Timestamp, VersionOne
 from sqa_protocol.people import Administrators, Operators, Person
 from sqa_protocol.registry import Registry
@@ -61,6 +62,29 @@ class Workspace(Model):
     callers: list[str] = Field(description="ARN patterns of who may propose")
     policy: Policy
     emulator: str | None = Field(default=None, description="The AWS emulator's URL, on a local stack only")
+    runner: Literal["lambda", "codebuild"] | None = Field(default=None, description="Absent: lambda")
+
+
+class ClusterScope(Model):
+    """A workspace that the admission webhook guards: one namespace, or a cluster's own objects."""
+
+    name: Name
+    cluster: Name = Field(description="Also the name of the context in each host's kubeconfig")
+    namespace: Name | None = None
+    callers: list[str] = Field(
+        description="Patterns of IAM ARNs that may propose, and of users who may apply"
+    )
+    sealing_key: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$", description="The webhook's, X25519, hex")]
+    policy: Policy
+
+    @property
+    def place(self) -> str:
+        return f"kubernetes://{self.cluster}/{self.namespace or ''}"
+
+
+def _front(scope: Any) -> str:
+    is_cluster = "cluster" in scope if isinstance(scope, dict) else isinstance(scope, ClusterScope)
+    return "kubernetes" if is_cluster else "terraform"
 
 
 class Trust(Model):
@@ -68,11 +92,26 @@ class Trust(Model):
     version: VersionOne = 1
     deployment: Name
     revision: Count
-    workspace: Workspace
+    workspace: Annotated[
+        Annotated[Workspace, Tag("terraform")] | Annotated[ClusterScope, Tag("kubernetes")],
+        Discriminator(_front),
+    ]
     registry: Registry
     predicate: PredicateConfig
     administrators: Administrators | None = None
     operators: Operators | None = None
+
+    @property
+    def terraform(self) -> Workspace:
+        if isinstance(self.workspace, Workspace):
+            return self.workspace
+        raise Refusal("wrong_workspace", f"{self.workspace.name} guards a cluster.", "Use `sqa annotate`.")
+
+    @property
+    def cluster(self) -> ClusterScope:
+        if isinstance(self.workspace, ClusterScope):
+            return self.workspace
+        raise Refusal("wrong_workspace", f"{self.workspace.name} guards Terraform.", "Use `sqa plan`.")
 
     @property
     def people(self) -> list[Person]:

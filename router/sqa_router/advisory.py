@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqa_plans.delta import derive_delta
-from sqa_plans.state import state_of_plan
+from sqa_plans.state import State, state_of_plan
 from sqa_protocol.config import PredicateConfig
+from sqa_protocol.contract import Delta
 from sqa_protocol.errors import SqaError
 from sqa_protocol.evidence import Observation
 from sqa_protocol.profiles import starter_predicate
@@ -94,6 +95,27 @@ def review_plan(
     claims: Claims,
     *,
     sources: Mapping[str, Mapping[str, str]] | None = None,
+    **options: Any,
+) -> Review:
+    state = state_of_plan(plan)
+    return _review(plan, derive_delta(plan, sources), state, claims, **options)
+
+
+def review_contract(document: Any, state_document: Any, claims: Claims, **options: Any) -> Review:
+    """For a YAML contract and its state file, both parsed."""
+    from sqa_plans.contracts import translate
+
+    delta, state, invariants = translate(document, state_document)
+    intent = claims.intent or document["spec"].get("intent") or ""
+    return _review({}, delta, state, Claims(intent, claims.expect, claims.invariants + invariants), **options)
+
+
+def _review(
+    plan: dict[str, Any],
+    delta: Delta,
+    state: State,
+    claims: Claims,
+    *,
     policy: Policy | None = None,
     observations: Sequence[Observation] = (),
     guests: Sequence[Guest] = (),
@@ -101,8 +123,7 @@ def review_plan(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Review:
     policy, (registry, config), now = policy or Policy(), _seat(guests), int(time.time())
-    state = state_of_plan(plan)
-    contract = draft_contract(plan, derive_delta(plan, sources), state, claims, policy, now=now)
+    contract = draft_contract(plan, delta, state, claims, policy, now=now)
     risk = assess(contract, observations, policy.tier, config.risk)
     quorum = select_quorum(requirements(risk, config), registry, config, contract.change_digest())
     job = shared_job(contract, observations, policy, state, now=now)

@@ -45,7 +45,7 @@ def draft_contract(
             **binding,
             "state": state.identity,
             "delta": delta,
-            "intent": scrub(claims.intent, secrets_in(plan)) if claims.intent else "",
+            "intent": scrub(claims.intent, secrets_in(plan) if plan else ()) if claims.intent else "",
             "expect": claims.expect,
             "invariants": [*policy.invariants, *own],
             "created_at": now,

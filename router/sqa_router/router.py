@@ -13,9 +13,10 @@ from sqa_plans.bundle import Bundle, build_bundle
 from sqa_plans.delta import derive_delta
 from sqa_plans.inspection import admit
 from sqa_plans.masking import scrub, secrets_in
-from sqa_plans.state import read_state
+from sqa_plans.state import State, read_state
 from sqa_protocol.bls import SecretKey
 from sqa_protocol.canonical import sha256
+from sqa_protocol.contract import Contract, Delta
 from sqa_protocol.errors import Refusal
 from sqa_protocol.evidence import MAX_BODY, Observation, Proposal, seal_evidence
 from sqa_protocol.overrides import Petition
@@ -60,7 +61,7 @@ class Router:
     def bundle(self, plan_bytes: bytes, plan: dict[str, Any], root: Path) -> bytes:
         """Pack the plan, and make the gate's checks on it now so as not to waste a vote."""
         data = build_bundle(plan_bytes, root, plan)
-        admit(Bundle.read(data), self.briefing.trust.workspace, self._state_file())
+        admit(Bundle.read(data), self.briefing.trust.terraform, self._state_file())
         return data
 
     def propose(
@@ -71,11 +72,25 @@ class Router:
         observations: Sequence[Observation],
         key: SecretKey,
     ) -> Proposal:
-        trust, now, digest = self.briefing.trust, int(time.time()), sha256(bundle)
-        contract = draft_contract(
+        delta, digest = derive_delta(plan, Bundle.read(bundle).plan.sources), sha256(bundle)
+        contract = self.draft(plan, delta, read_state(self._state_file()), claims, digest, key)
+        secrets = secrets_in(plan)
+        scrubbed = [
+            seen.replace(title=scrub(seen.title, secrets)[:4096], body=scrub(seen.body, secrets)[:MAX_BODY])
+            for seen in observations
+        ]
+        self.exchange.put_bundle(bundle)
+        return Proposal(contract=contract, evidence=seal_evidence(scrubbed, digest, key))
+
+    def draft(
+        self, plan: dict[str, Any], delta: Delta, state: State, claims: Claims, digest: str, key: SecretKey
+    ) -> Contract:
+        """A contract for this workspace and epoch, and for the bundle with this digest."""
+        trust, now = self.briefing.trust, int(time.time())
+        return draft_contract(
             plan,
-            derive_delta(plan, Bundle.read(bundle).plan.sources),
-            read_state(self._state_file()),
+            delta,
+            state,
             claims,
             trust.workspace.policy,
             now=now,
@@ -86,13 +101,6 @@ class Router:
             proposer_key=key.public_key(),
             expires_at=now + trust.predicate.max_lifetime_seconds,
         )
-        secrets = secrets_in(plan)
-        scrubbed = [
-            seen.replace(title=scrub(seen.title, secrets)[:4096], body=scrub(seen.body, secrets)[:MAX_BODY])
-            for seen in observations
-        ]
-        self.exchange.put_bundle(bundle)
-        return Proposal(contract=contract, evidence=seal_evidence(scrubbed, digest, key))
 
     def vote(self, proposal: Proposal, timeout: float = VOTE_TIMEOUT_SECONDS) -> Ballot:
         """Put it to the quorum, and have the gate record the decision, whatever it is."""
@@ -149,7 +157,7 @@ class Router:
         return Ballot(proposal, review(quorum, opinions, count), votes, approval, proof)
 
     def _state_file(self) -> bytes | None:
-        return aws.read_state_file(self._s3, self.briefing.trust.workspace.state)
+        return aws.read_state_file(self._s3, self.briefing.trust.terraform.state)
 
 
 def submit(gate: GateClient, grounds: Approval | Petition) -> Receipt:

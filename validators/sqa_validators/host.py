@@ -12,9 +12,11 @@ from sqa_gate.exchange import Exchange
 from sqa_gate.store import Store
 from sqa_protocol.bls import SecretKey
 from sqa_protocol.errors import Refusal, SqaError
+from sqa_protocol.trust import ClusterScope
 from sqa_protocol.verify import Question, pose
 from sqa_protocol.votes import MAX_TEXT, SignedVote
 from sqa_validators.bench import Bench
+from sqa_validators.cluster_sight import read_cluster_job
 from sqa_validators.memory import Memory, ProcessMemory
 from sqa_validators.sandbox import Sandbox
 from sqa_validators.sight import read_job
@@ -62,7 +64,11 @@ class Host:
         bench = Bench(self.name, self.keys, self.sandbox, self.memory)
         members = bench.seats(question)
         try:
-            job = read_job(self.session, question, members, now=int(self.clock()))
+            scope, now = question.trust.workspace, int(self.clock())
+            if isinstance(scope, ClusterScope):
+                job = read_cluster_job(question, scope, now=now)
+            else:
+                job = read_job(self.session, question, members, now=now)
         except Refusal:
             raise
         except Exception as fault:

@@ -1,20 +1,25 @@
 import argparse
 from pathlib import Path
+from typing import Any
 
 from sqa_cli import reports, status
 from sqa_cli.options import add_review_options, claims_from
-from sqa_cli.plan_input import load_plan, read_input
+from sqa_cli.plan_input import is_contract, load_plan, read_input
 from sqa_cli.project import Project, load_project
 from sqa_cli.terminal import progress
+from sqa_protocol.errors import SqaError
 from sqa_protocol.trust import Policy
-from sqa_router.advisory import Guest, review_plan
+from sqa_router.advisory import Guest, review_contract, review_plan
 from sqa_validators.sandbox import Sandbox
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "plan", metavar="PLAN", help="`terraform show -json` output, a saved plan, or - for standard input"
+        "plan",
+        metavar="PLAN",
+        help="`terraform show -json` output, a saved plan, a YAML contract, or - for standard input",
     )
+    parser.add_argument("--state", metavar="FILE", help="what a YAML contract is judged against")
     add_review_options(parser)
     parser.add_argument(
         "--tier",
@@ -64,9 +69,17 @@ def run(arguments: argparse.Namespace) -> int:
         policy = policy.replace(tier=arguments.tier)
     claims = claims_from(arguments, project)
     guests, sandbox = _guests(arguments, project), _sandbox(arguments.sandbox)
-    plan, sources = load_plan(read_input(arguments.plan), arguments.plan, arguments.source)
-    review = review_plan(
-        plan, claims, sources=sources, policy=policy, guests=guests, sandbox=sandbox, progress=progress
-    )
+    options: dict[str, Any] = {"policy": policy, "guests": guests, "sandbox": sandbox, "progress": progress}
+    data = read_input(arguments.plan)
+    if is_contract(data, arguments.plan):
+        from sqa_plans.contracts.documents import read_document
+
+        state = read_document(read_input(arguments.state), "The state") if arguments.state else None
+        review = review_contract(read_document(data, "The contract"), state, claims, **options)
+    elif arguments.state:
+        raise SqaError("--state is for a YAML contract.", "Leave it out: a plan brings its own state.")
+    else:
+        plan, sources = load_plan(data, arguments.plan, arguments.source)
+        review = review_plan(plan, claims, sources=sources, **options)
     print(reports.render(review, arguments.format))
     return status.BY_DECISION[review.tally.decision]

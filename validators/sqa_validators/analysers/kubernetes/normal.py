@@ -45,7 +45,8 @@ class Object:
     after: Values | None
 
     def old(self, path: str) -> Value:
-        return dig(self.before, path)
+        """A request to a live cluster leaves the status out, so that comes from the state."""
+        return dig((path.startswith("status.") and self.resource.recorded) or self.before, path)
 
     def new(self, path: str) -> Value:
         return dig(self.after, path)

@@ -76,7 +76,8 @@ def _binding(cluster: Cluster, binding: Object) -> Iterator[Finding]:
     name, kind = binding.new("roleRef.name"), str(binding.new("roleRef.kind")).lower()
     is_wide, who = binding.kind == "clusterrolebinding", show(dig(added[0], "name"))
     roles = cluster.remaining(kind, namespace=binding.namespace if kind == "role" else None)
-    rules = [role.new("rules") for role in roles if role.name == name]
+    # A change that narrows the role may come later than the binding, or never.
+    rules = [side for role in roles if role.name == name for side in (role.old("rules"), role.new("rules"))]
     powers = {power for each in rules for power in _powers(each, is_wide)}
     is_built_in = kind == "clusterrole" and str(name) in _BUILT_IN
     if is_built_in:

@@ -43,6 +43,7 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
             yield from _deleted(cluster, each)
         if each.before and each.after:
             yield from _relabelled(each)
+            yield from _adopted(cluster, each)
 
 
 def _deleted(cluster: Cluster, subject: Object) -> Iterator[Finding]:
@@ -120,3 +121,11 @@ def _relabelled(subject: Object) -> Iterator[Finding]:
     if is_lowered or tags.tagged_class(was) == "sensitive" != tags.tagged_class(becomes):
         consequence = "The new labels make it expendable, so later changes to it are judged less strictly."
         yield subject.finding("relabel", "missing", "metadata.labels", consequence, _ASK)
+
+
+def _adopted(cluster: Cluster, subject: Object) -> Iterator[Finding]:
+    """The garbage collector needs no proof."""
+    path = "metadata.ownerReferences"
+    if subject.new(path) and subject.new(path) != subject.old(path):
+        consequence = "Kubernetes deletes it as soon as its new owner is gone, or if that never existed."
+        yield cluster.weighed(subject, subject.finding("removal", "missing", path, consequence, _ASK))

@@ -68,8 +68,8 @@ def _deleted(cluster: Cluster, volume: Object) -> Iterator[Finding]:
         yield cluster.unlisted(volume, "volume-deletion", "pods", "whether it is in use")
     snapshots = cluster.remaining("volumesnapshot", namespace=volume.namespace) if is_claim else []
     has_snapshot = any(
-        each.new("spec.source.persistentVolumeClaimName") == volume.name
-        and each.new("status.readyToUse") is True
+        each.old("spec.source.persistentVolumeClaimName") == volume.name
+        and each.old("status.readyToUse") is True
         for each in snapshots
     )
     is_retained = any(disk.get(_POLICY) == "Retain" for disk in disks)

@@ -1,0 +1,1 @@
+"""The gate's second front: a validating admission webhook for Kubernetes."""
