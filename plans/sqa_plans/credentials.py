@@ -23,8 +23,11 @@ _DESCRIPTIONS = frozenset(
     """.split()  # noqa: SIM905
 )
 _REQUEST_TOKEN = re.compile(r"\b(?:creation|idempotency|lock|change|update|request) token$")
-# In the AWS provider these hold a mode and a KMS key. As variables or headers they are spelled otherwise.
-_PROVIDER_SETTINGS = frozenset({"authorization", "encryption_key"})
+# In the AWS provider these hold a mode or name a KMS key. As variables or headers they are spelled otherwise.
+_PROVIDER_SETTINGS = frozenset({
+    "authorization", "encryption_key", "default_encryption_key", "kms_encryption_key",
+    "volume_encryption_key", "preshared_key_storage", "secret_arn_list",
+})  # fmt: skip
 
 _SECRET_ATTRIBUTES = {
     "aws_api_gateway_api_key": {"value"},
@@ -42,6 +45,7 @@ _PUBLIC = re.compile(
     r"arn:aws[\w-]*:[\w-]+:[\w-]*:\w*:[^\s\"]+|[a-z]{1,12}(?:-[a-z]+)?-(?:[0-9a-f]{8}|[0-9a-f]{17})"
     r"|[a-z]{2}(?:-gov)?-[a-z]+-\d[a-z]?|0\.0\.0\.0/0|::/0|2012-10-17|(?i:true|false|null|none)"
 )
+_POLICY_WORD = re.compile(r"Allow|Deny|\*|[a-z][a-z\d-]{1,30}:[A-Z*][A-Za-z*]*|[a-z.-]{1,60}\.amazonaws\.com")
 
 # Each pattern is tried only on text that holds one of its cues. Its group is the secret.
 _SHAPES = [
@@ -90,6 +94,11 @@ def is_secret_name(name: str) -> bool:
 def is_public(value: str) -> bool:
     """An identifier or a constant, which grants nothing and which analysers need."""
     return _PUBLIC.fullmatch(value) is not None
+
+
+def is_policy_word(value: str) -> bool:
+    """An effect, an action, a service or an identifier: what a policy is made of."""
+    return is_public(value) or _POLICY_WORD.fullmatch(value) is not None
 
 
 def secret_attributes(kind: str, values: dict[str, Any]) -> set[str]:

@@ -99,7 +99,7 @@ def _configured(entry: Entry, after: Json | None, block: Json, recovery: Recover
     return {
         "after": after and recovery.recover(entry, after, expressions, configured),
         "references": references,
-        "configured": configured,
+        "configured": sorted([*configured, *recovery.set_inside(entry, after or {}, expressions)]),
         "provisioners": [text(item.get("type"), "a provisioner's type") for item in provisioners],
     }
 

@@ -1,9 +1,11 @@
 """Encode Terraform's values for a contract, with every secret masked.
 
 A string that holds a secret is masked whole. With only the secret cut out, a proposer could hide part
-of a policy by calling it sensitive, and what remained would look harmless.
+of a policy by calling it sensitive, and what remained would look harmless. The mask of a policy or a
+container definition also carries its `document`, in which each secret leaf is masked in turn.
 """
 
+import json
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -11,14 +13,18 @@ from typing import Any
 from sqa_plans import credentials
 from sqa_plans.addresses import QUOTED_KEY
 from sqa_plans.credentials import credential_spans, is_secret_name
+from sqa_plans.documents import unique_keys
 from sqa_plans.entries import Entries
 from sqa_plans.finder import Finder
 from sqa_plans.secrets import NOT_SECRET_BLOCK, Secrets, collect
 from sqa_plans.shapes import Json, any_marked, walking_json
-from sqa_protocol.values import Value, escape_key, masked, number, unknown
+from sqa_protocol.values import Value, escape_key, hidden_within, is_hidden, masked, number, unknown
 
 REDACTED = "(sensitive)"
 _ITSELF = object()
+_DOCUMENTS = re.compile(r"(?:policy|policies|policy_document|^json|^minified_json|container_definitions)$")
+_MAX_DOCUMENT_DEPTH = 12
+_PLAIN_KEY = re.compile(r"[\w:./-]{1,128}")
 
 
 def secrets_in(plan: Json) -> set[str]:
@@ -74,7 +80,7 @@ class Masker:
         return self._encode(value, [], None, value, name)
 
     def is_secret(self, text: str, name: str = "") -> bool:
-        if text and is_secret_name(name) and not credentials.is_public(text):
+        if text and is_secret_name(name) and not self._is_pointer(text):
             return True
         verdict = self._verdicts.get(text)
         if verdict is None:
@@ -83,6 +89,10 @@ class Masker:
 
     def is_secret_key(self, key: str) -> bool:
         return self._secrets.found_inside(key) or any(credential_spans(key))
+
+    def _is_pointer(self, text: str) -> bool:
+        """Under a secret's name, it only says where the secret is."""
+        return credentials.is_public(text) or text in self._secrets.store_names
 
     def _alias(self, match: re.Match[str]) -> str:
         key = match[0]
@@ -96,14 +106,17 @@ class Masker:
         if value is None:
             return None
         if marks and self._is_marked(value, marks):
-            return masked(changed=value != old or any_marked(unknowns))
+            changed = value != old or any_marked(unknowns)
+            return masked(changed=changed) | self._outline(value, name, marked=True)
         if isinstance(value, str):
-            return masked(changed=value != old) if self.is_secret(value, name) else value
+            if self.is_secret(value, name):
+                return masked(changed=value != old) | self._outline(value, name, marked=False)
+            return value
         if isinstance(value, dict):
             if any(self.is_secret(key) and self.is_secret_key(key) for key in value):
                 return masked(changed=value != old or any_marked(unknowns))
             if "value" in value and credentials.holds_secret_value(value):
-                marks = [*marks, {"value": not credentials.is_public(str(value["value"]))}]
+                marks = [*marks, {"value": not self._is_pointer(str(value["value"]))}]
             return self._members(value, marks, unknowns if isinstance(unknowns, dict) else {}, old, name)
         if isinstance(value, list):
             size = max(
@@ -120,6 +133,21 @@ class Masker:
                 for index in range(size)
             ]
         return value if isinstance(value, bool) else number(value)
+
+    def _outline(self, text: Any, name: str, *, marked: bool) -> Json:
+        """The structure of a document, where some of its leaves explain why it is secret."""
+        if not isinstance(text, str) or not _DOCUMENTS.search(name) or is_secret_name(name):
+            return {}
+        try:
+            parsed = json.loads(text, object_pairs_hook=unique_keys)
+            document = self.value(parsed)
+        except (ValueError, OverflowError, RecursionError):
+            return {}
+        if is_hidden(document) or not any(hidden_within(document)) or _depth(parsed) > _MAX_DOCUMENT_DEPTH:
+            return {}
+        # A mark does not say which parts earned it, so only those that are never secret stay.
+        document = _public_part(document) if marked else document
+        return {} if self._secrets.found_inside(json.dumps(document)) else {"document": document}
 
     def _members(self, value: Json, marks: list[Any], unknowns: Json, old: Any, name: str) -> Json:
         old = old if isinstance(old, dict) else {}
@@ -145,6 +173,27 @@ class Masker:
         if value in ("", [], {}):
             return False
         return any(tree is True or (type(tree) is not type(value) and any_marked(tree)) for tree in marks)
+
+
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while level := [
+        inner
+        for item in level
+        if isinstance(item, dict | list)
+        for inner in (item.values() if isinstance(item, dict) else item)
+    ]:
+        depth += 1
+    return depth
+
+
+def _public_part(value: Value) -> Value:
+    if isinstance(value, list):
+        return [_public_part(item) for item in value]
+    if isinstance(value, dict) and all(map(_PLAIN_KEY.fullmatch, value)):
+        return {key: _public_part(item) for key, item in value.items()}
+    is_public = isinstance(value, bool) or (isinstance(value, str) and credentials.is_policy_word(value))
+    return value if is_public else masked()
 
 
 def _at(items: Any, index: int) -> Any:

@@ -32,7 +32,10 @@ class Recovery:
 
     def dynamic_blocks(self, entry: Entry, after: Json) -> dict[str, list[Steps]]:
         """The attributes that `dynamic` blocks set, with their references. Plan JSON leaves both out."""
-        possible = self._modules.dynamic_names(call_names(module_of(split(entry.address))))
+        module = call_names(module_of(split(entry.address)))
+        if not self._modules.has(module):
+            return self._apparent_dynamic_blocks(entry, after, module)
+        possible = self._modules.dynamic_names(module)
         names = [name for name in after if name in possible or "" in possible] if possible else []
         if not names:
             return {}
@@ -44,6 +47,34 @@ class Recovery:
                 found.setdefault(nested.labels[-1], []).extend(_named_in(nested, frozenset()))
         return found
 
+    def _apparent_dynamic_blocks(self, entry: Entry, after: Json, module: Steps) -> dict[str, list[Steps]]:
+        """Without the HCL. A provider keeps its own blocks in an update, so unknown ones were written."""
+        if entry.type == "aws_iam_policy_document" and entry.mode == "data":
+            written = (self.configuration.resource(entry.address) or {}).get("expressions") or {}
+            if "statement" in written or not after.get("statement"):
+                return {}
+            # Its statements can only be made from what the module is given.
+            given = self.configuration.calls.get(module, {}).get("expressions")
+            return {"statement": [("var", name) for name in given] if is_map(given) else []}
+        return {
+            name: []
+            for name, old in (entry.before or {}).items()
+            if entry.actions == ["update"] and isinstance(old, list) and all(map(is_map, old))
+            if any(map(is_unknown, hidden_within(after.get(name))))
+        }
+
+    def set_inside(self, entry: Entry, after: Json, expressions: Json) -> set[str]:
+        """The dotted paths that a new resource's blocks set, where the provider fills in others."""
+        found: set[str] = set()
+        if "create" not in entry.actions or self._may_nest_dynamic_blocks(entry):
+            return found
+        for name, blocks in expressions.items():
+            value = after.get(name)
+            is_static = isinstance(blocks, list) and isinstance(value, list) and len(blocks) == len(value)
+            if is_static and any(map(is_unknown, hidden_within(value))):
+                found |= set(_written_paths(blocks, name))
+        return found
+
     def recover(self, entry: Entry, after: Json, expressions: Json, configured: list[str]) -> Json:
         """`after`, with details in the unknowns that the configuration sets and nothing marks sensitive."""
         recovered = dict(after)
@@ -52,6 +83,12 @@ class Recovery:
                 reading = self._reading(entry, name, expressions.get(name))
                 recovered[name] = self._fill(after[name], reading, name)
         return recovered
+
+    def _may_nest_dynamic_blocks(self, entry: Entry) -> bool:
+        if not self._modules.dynamic_names(call_names(module_of(split(entry.address)))):
+            return False
+        block = self._block(entry)
+        return block is None or any(map(_holds_dynamic, block.blocks))
 
     def _block(self, entry: Entry) -> Block | None:
         steps = split(entry.address)
@@ -127,6 +164,17 @@ class Recovery:
                 return unknown()
             return unknown(parts=[p if isinstance(p, str) else self._screen(p, name) for p in value["parts"]])
         return value
+
+
+def _written_paths(blocks: list[Any], prefix: str) -> Iterator[str]:
+    for block in filter(is_map, blocks):
+        for name, inner in block.items():
+            path = f"{prefix}.{name}"
+            yield from _written_paths(inner, path) if isinstance(inner, list) else [path]
+
+
+def _holds_dynamic(block: Block) -> bool:
+    return any(nested.labels[0] == "dynamic" or _holds_dynamic(nested) for nested in block.blocks)
 
 
 def _is_sensitive(entry: Entry, name: str) -> bool:

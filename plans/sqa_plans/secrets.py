@@ -29,7 +29,7 @@ class Secrets:
     def __init__(self) -> None:
         self.values: set[str] = set()
         self.distinctive: set[str] = set()
-        self._store_names: set[str] = set()  # DB_SECRET=app/db names a secret and is none
+        self.store_names: set[str] = set()  # DB_SECRET=app/db names a secret and is none
 
     def add(self, value: Any, name: str = "", *, whole: bool = True) -> None:
         """Record a sensitive value. Not every member of a sensitive collection is a secret by itself."""
@@ -56,7 +56,7 @@ class Secrets:
         if not values:
             return
         if kind in _SECRET_STORES and isinstance(marks or {}, dict) and not (marks or {}).get("name"):
-            self._store_names.add(str(values.get("name")))
+            self.store_names.add(str(values.get("name")))
         if credentials.is_plain_parameter(kind, values):
             return
         for name in credentials.secret_attributes(kind, values):
@@ -99,12 +99,12 @@ class Secrets:
 
     @cached_property
     def _exact(self) -> set[str]:
-        values = self.values - self._store_names
+        values = self.values - self.store_names
         return values | {digest for value in values for digest in _digests(value)}
 
     @cached_property
     def _finder(self) -> Finder:
-        return Finder(self.distinctive - self._store_names)
+        return Finder(self.distinctive - self.store_names)
 
 
 def _digests(secret: str) -> Iterator[str]:

@@ -58,7 +58,7 @@ def swap(address, before, changes):
                                                  keep("aws_ecs_service.s", SERVICE)),
     "role rebuilt under its name": ("", replace("aws_iam_role.r", ROLE, {"arn": UNKNOWN, "id": UNKNOWN}),
                                     keep("aws_lambda_function.f", FUNCTION)),
-    "role stripped": ("availability.in-use missing", keep("aws_iam_role.r", ROLE),
+    "role stripped": ("availability.access-lost missing", keep("aws_iam_role.r", ROLE),
         keep("aws_lambda_function.f", FUNCTION), delete("aws_iam_role_policy_attachment.a", ATTACHMENT)),
     "role narrowed": ("", keep("aws_iam_role.r", ROLE), keep("aws_lambda_function.f", FUNCTION),
         delete("aws_iam_role_policy_attachment.a", ATTACHMENT),

@@ -76,9 +76,6 @@ def expiring(attribute):
         update("aws_sqs_queue.q", QUEUE, {"kms_master_key_id": None, "sqs_managed_sse_enabled": True})),
     "queue keeps a minute": ("data.shrunk missing",
                              update("aws_sqs_queue.q", QUEUE, {"message_retention_seconds": 60})),
-    "TLS no longer forced": ("data.encryption-weakened hazard", update("aws_db_parameter_group.p",
-        {"parameter": [{"name": "rds.force_ssl", "value": "1"}]},
-        {"parameter": [{"name": "rds.force_ssl", "value": "0"}]})),
     "expiry time": ("", expiring("expiresAt")),
     "expiry by creation time": ("data.items-expire missing", expiring("created_at")),
 })

@@ -170,7 +170,6 @@ def test_verdict(name):
     assert stops("exposure", changes) == expected(outcome)
 
 
-@pytest.mark.xfail(reason="the masker takes a method's `authorization` for a secret")
 def test_an_api_key_may_give_way_to_iam():
     before = {"api_key_required": True, "authorization": "NONE"}
     after = {"api_key_required": False, "authorization": "AWS_IAM"}

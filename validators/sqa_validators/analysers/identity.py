@@ -12,6 +12,7 @@ _IDENTIFIERS = (
     "id", "arn", "name", "url", "address", "endpoint", "reader_endpoint", "dns_name", "public_ip",
     "primary_endpoint_address", "configuration_endpoint_address", "bucket_regional_domain_name",
     "bucket_domain_name", "website_endpoint", "repository_url", "identifier", "function_name", "stream_arn",
+    "invoke_arn",
 )  # fmt: skip
 _OWN_IDENTIFIERS = {
     "aws_cloudfront_distribution": ("id", "arn", "domain_name"),

@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
-from sqa_protocol.values import Value, is_hidden
+from sqa_protocol.values import Value, as_number, is_hidden
 
 Values = dict[str, Value]
+Side = Literal["before", "after"]
+SIDES: tuple[Side, Side] = ("before", "after")
 _INSTANCE_KEY = re.compile(r'\[(?:\d+|"(?:[^"\\]|\\.)*")\]')
 
 
@@ -29,6 +31,13 @@ def dig(value: Value, path: str) -> Value:
 def items(value: Value) -> list[Value]:
     """The members of a list or of a repeated block. Anything else that is set counts as one member."""
     return value if isinstance(value, list) else [] if is_blank(value) else [value]
+
+
+def amount(value: Value) -> float | None:
+    """Some provider versions write numbers as text."""
+    if isinstance(value, str) and value.isascii() and value.isdigit():
+        return float(value)
+    return as_number(value)
 
 
 def is_blank(value: Value) -> bool:
@@ -92,4 +101,12 @@ class Resource:
     def configures(self, attribute: str) -> bool | None:
         """Whether the configuration sets it. An unknown that it does not set is the provider's default."""
         configured = self.change.get("configured")
-        return None if configured is None else attribute.partition(".")[0] in configured
+        if configured is None:
+            return None
+        block = attribute.partition(".")[0]
+        inside = [path for path in configured if path.startswith(f"{block}.")]
+        if not inside or attribute == block:
+            return block in configured
+        return any(
+            f"{path}.".startswith(f"{attribute}.") or attribute.startswith(f"{path}.") for path in inside
+        )

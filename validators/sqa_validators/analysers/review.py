@@ -21,8 +21,9 @@ _MAX_TEXT = 1000
 def examine(estate: Estate, concerns: list[str]) -> list[Finding]:
     findings = [
         waive(finding, estate.policy["waivers"], estate.job["now"])
+        for view in estate.views
         for concern in concerns
-        for finding in importlib.import_module(f"{__package__}.{concern}").examine(estate)
+        for finding in importlib.import_module(f"{__package__}.{concern}").examine(view)
     ]
     return sorted(dict.fromkeys(findings), key=lambda finding: GRAVEST_FIRST.index(finding.severity))
 

@@ -28,7 +28,7 @@ def values_at(values: Value, path: str) -> list[Value]:
 def planned(resource: Resource, path: str) -> list[Value]:
     """`values_at` after the change, less the unknowns that are only the provider's defaults."""
     found = values_at(resource.after, path)
-    if resource.configures(path.partition(".")[0]) is False:
+    if resource.configures(path) is False:
         return [item for item in found if not is_unknown(item)]
     return found
 
@@ -91,6 +91,8 @@ def _judge(resource: Resource, row: Safeguard, path: str) -> Finding | None:
         return None
     if new and not planned(resource, path):
         return None  # the provider will choose, and the configuration asks for nothing weak
+    if resource.replaced and new and all(map(is_unknown, new)) and _is_filled_in(resource, path):
+        return None
     consequence, remedy = row.consequence, row.remedy
     if row.weakens is emptied and new:
         return None  # it points at something, such as a resource that this plan makes
@@ -104,6 +106,13 @@ def _judge(resource: Resource, row: Safeguard, path: str) -> Finding | None:
     return about(
         resource, row.rule, severity, path, consequence, remedy, before=show_all(old), after=show_all(new)
     )
+
+
+def _is_filled_in(resource: Resource, path: str) -> bool:
+    """Where the plan does not list what a block sets, an unknown in one that names nothing is a default."""
+    block, _, inner = path.partition(".")
+    is_listed = path in (resource.change.get("configured") or ())
+    return bool(inner) and not is_listed and block not in resource.change.get("references", {})
 
 
 def _plainly_weak(row: Safeguard, old: list[Value], new: list[Value]) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from sqa_protocol.values import Value, as_number, hidden_within, is_hidden, is_unknown
+from sqa_protocol.values import Value, hidden_within, is_hidden, is_unknown
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, about
-from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, Safeguard, Weakens, weakened
+from sqa_validators.analysers.resource import amount
+from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, Weakens
 
 Judged = Iterator[tuple[Resource, Finding]]
 Check = Callable[[Estate], Iterable[tuple[Resource, Finding]]]
@@ -17,23 +18,15 @@ def run_checks(
     estate: Estate, checks: Sequence[Check], expendable: Callable[[Estate, Resource], bool] = Estate.throwaway
 ) -> Iterator[Finding]:
     """Each check pairs a finding with the resource that stands to lose. If that may go, it only warns."""
-    for view in estate.views:
-        for check in checks:
-            for at_stake, finding in check(view):
-                yield replace(finding, severity="warning") if expendable(view, at_stake) else finding
+    for check in checks:
+        for at_stake, finding in check(estate):
+            yield replace(finding, severity="warning") if expendable(estate, at_stake) else finding
 
 
 def listed(resources: Iterable[Resource]) -> str:
     addresses = list(dict.fromkeys(resource.address for resource in resources))
     more = len(addresses) - _NAMED
     return ", ".join(addresses[:_NAMED]) + (f" and {more} more" if more > 0 else "")
-
-
-def amount(value: Value) -> float | None:
-    """Some provider versions write numbers as text."""
-    if isinstance(value, str) and value.isascii() and value.isdigit():
-        return float(value)
-    return as_number(value)
 
 
 def falls(*, below: float = float("inf"), to_share: float = 1) -> Weakens:
@@ -60,15 +53,6 @@ def is_changed_under_mask(resource: Resource, attribute: str) -> bool:
 def obscured(resource: Resource, rule: str, path: str, risk: str) -> tuple[Resource, Finding]:
     consequence = f"The value is hidden, so this cannot be ruled out: {risk}"
     return resource, about(resource, rule, "missing", path, consequence, HIDDEN_REMEDY)
-
-
-def settings(estate: Estate, table: Sequence[Safeguard]) -> Judged:
-    """Apply a table of safeguards, without doubting what a provider fills in inside a block."""
-    for resource, finding in weakened(estate, table):
-        block, _, inner = finding.attribute.partition(".")
-        is_filled_in = resource.replaced and inner and block not in resource.change.get("references", {})
-        if not (is_filled_in and is_unknown(resource.new(finding.attribute))):
-            yield resource, finding
 
 
 def is_decommissioned(estate: Estate, part: Resource) -> bool:

@@ -37,6 +37,8 @@ _SENSITIVE = vocabulary(
 )
 _SENSITIVE_FLAGS = vocabulary("pii phi pci hipaa gdpr containspii sensitive confidential")
 _PURPOSE_KEYS = vocabulary("name purpose role use usage function component contents type")
+_STATUS_KEYS = vocabulary("status state lifecycle")
+_RETIRED = vocabulary("unused old retired obsolete deprecated decommissioned abandoned")
 _BACKUP = vocabulary("backup backups archive archives snapshot snapshots dump dumps tfstate")
 
 
@@ -97,6 +99,17 @@ def purpose(values: Values | None) -> set[str]:
     texts = [(values or {}).get(attribute) for attribute in ("bucket", "name", "identifier")]
     texts += [value for key, value in _tags(values) if key in _PURPOSE_KEYS]
     return {word for text in texts for word in words(text)}
+
+
+def is_retired(values: Values | None, unless: frozenset[str] = frozenset()) -> bool:
+    """Whether its name, its description or a tag says that it is no longer used."""
+    texts = [dig(values, "description"), *(value for key, value in _tags(values) if key in _STATUS_KEYS)]
+    said = purpose(values).union(*map(words, texts))
+    return (
+        bool(said & _RETIRED)
+        and not said & (_KEEP_FLAGS | unless)
+        and tagged_class(values) in (None, "internal", "public")
+    )
 
 
 def tagged_class(values: Values | None) -> str | None:

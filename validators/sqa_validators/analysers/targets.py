@@ -1,14 +1,10 @@
 """What an attribute points at, before or after the change, as a key that is the same on both sides."""
 
-from typing import Literal
-
 from sqa_protocol.values import Value, is_hidden, is_unknown
 from sqa_validators.analysers.estate import Estate, Resource
-from sqa_validators.analysers.resource import block_of
+from sqa_validators.analysers.resource import Side, block_of
 from sqa_validators.analysers.safeguards import planned, values_at
 
-Side = Literal["before", "after"]
-SIDES: tuple[Side, Side] = ("before", "after")
 _NAMES = ("id", "arn", "name", "bucket", "key_id", "default_route_table_id", "default_network_acl_id")
 
 

@@ -9,7 +9,7 @@ from sqa_validators.analysers.access.places import PLACES
 from sqa_validators.analysers.access.targets import Target, targets
 from sqa_validators.analysers.access.trust import Trust
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.finding import GRAVEST_FIRST, Finding
 
 _IDENTITY_TYPES = frozenset(
     {
@@ -24,13 +24,12 @@ _IDENTITY_TYPES = frozenset(
 # Of a bucket or a vault only the policy is understood here, so it does not count as known.
 _POLICY_TYPES = {name for name in PLACES if name.endswith(("_policy", "_permission", "_grant"))}
 KNOWN_TYPES = _IDENTITY_TYPES.union(_POLICY_TYPES, delegation.TYPES, guardrails.TYPES)
-_SEVERITIES = ("hazard", "missing", "warning")
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
     """One finding for each rule and attribute: the gravest."""
     found: dict[tuple[str, str, str], Finding] = {}
-    for finding in sorted(_findings(estate), key=lambda finding: _SEVERITIES.index(finding.severity)):
+    for finding in sorted(_findings(estate), key=lambda finding: GRAVEST_FIRST.index(finding.severity)):
         found.setdefault((finding.rule, finding.address, finding.attribute), finding)
     return iter(found.values())
 

@@ -4,14 +4,16 @@ import re
 from collections import defaultdict
 from functools import cached_property
 
+from sqa_protocol.values import hidden_within, is_masked
 from sqa_validators.analysers.access import powers
 from sqa_validators.analysers.access.documents import Documents
 from sqa_validators.analysers.access.holders import Holder, Holders
-from sqa_validators.analysers.access.names import Names, Side
+from sqa_validators.analysers.access.names import Names
 from sqa_validators.analysers.access.permissions import Grant, grants
 from sqa_validators.analysers.access.statements import covers, is_pattern
 from sqa_validators.analysers.estate import Estate, Resource
-from sqa_validators.analysers.finding import Finding, Severity, show
+from sqa_validators.analysers.finding import Finding, Severity, about, show
+from sqa_validators.analysers.resource import Side
 
 # Roles that AWS creates with administrator access.
 _AWS_ADMINISTRATORS = re.compile(
@@ -95,24 +97,20 @@ def finding(
 ) -> Finding:
     """`before` and `after` default to the attribute's values."""
     resource, attribute = where
-    return Finding(
-        rule=rule,
-        severity=severity,
-        address=resource.address,
-        attribute=attribute,
-        before=show(resource.old(attribute) if before is None else str(before)),
-        after=show(resource.new(attribute) if after is None else str(after)),
-        consequence=consequence[:1].upper() + consequence[1:],
-        remedy=remedy,
-    )
+    was, becomes = (None if side is None else show(str(side)) for side in (before, after))
+    sentence = consequence[:1].upper() + consequence[1:]
+    return about(resource, rule, severity, attribute, sentence, remedy, before=was, after=becomes)
 
 
 def unreadable(where: tuple[Resource, str], what: str) -> Finding:
-    return finding(
-        "access.unreadable",
-        "missing",
-        where,
-        f"the plan does not show {what}, so what it allows cannot be judged.",
-        "Write the policy with aws_iam_policy_document, or review the saved plan instead of its JSON. "
-        "Do not mark it sensitive. Read one that is managed elsewhere with a data source.",
-    )
+    markers = list(hidden_within(where[0].new(where[1])))
+    remedy = 'Read a policy that is managed elsewhere with a `data "aws_iam_policy"` block.'
+    if any(map(is_masked, markers)):
+        remedy = "Do not mark it sensitive: wrap the parts that are not secret in nonsensitive()."
+    elif markers:
+        remedy = (
+            "Plan JSON leaves out the text of jsonencode() and templates. Pass the saved plan to `sqa check`,"
+            " or add --source DIR, so that the HCL can be read. Or write it with aws_iam_policy_document."
+        )
+    consequence = f"the plan does not show {what}, so what it allows cannot be judged."
+    return finding("access.unreadable", "missing", where, consequence, remedy)

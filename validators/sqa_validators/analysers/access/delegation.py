@@ -8,11 +8,12 @@ from sqa_validators.analysers.access.arns import account_of
 from sqa_validators.analysers.access.audiences import Audience
 from sqa_validators.analysers.access.context import Context, finding, unreadable
 from sqa_validators.analysers.access.holders import Holder
-from sqa_validators.analysers.access.names import Side, blocks, items, values
+from sqa_validators.analysers.access.names import blocks, values
 from sqa_validators.analysers.access.partners import Partners
 from sqa_validators.analysers.access.statements import HIDDEN
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
+from sqa_validators.analysers.resource import Side, items
 
 # type: the attribute that names the user
 CREDENTIALS = {

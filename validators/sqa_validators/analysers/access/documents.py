@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sqa_protocol.values import Value, is_hidden, is_unknown
-from sqa_validators.analysers.access.names import Names, Side, items, values
+from sqa_protocol.values import Value, hidden_within, is_hidden, is_masked, is_unknown
+from sqa_validators.analysers.access.names import Names, values
 from sqa_validators.analysers.access.statements import (
     HIDDEN,
     OPAQUE,
@@ -13,6 +13,7 @@ from sqa_validators.analysers.access.statements import (
     parse,
 )
 from sqa_validators.analysers.estate import Resource
+from sqa_validators.analysers.resource import Side, items
 
 _DOCUMENT = "aws_iam_policy_document"
 _MERGED_IN = ("source_json", "source_policy_documents", "override_json", "override_policy_documents")
@@ -32,6 +33,10 @@ class Documents:
             return Document()
         if isinstance(value, str):
             return parse(value)
+        if is_masked(value) and "document" in value:
+            outline = _without_harmless_secrets(value["document"])
+            shown = from_json(self._filled(outline, holder, attribute))
+            return joined([shown, OPAQUE]) if any(hidden_within(outline)) else shown
         if not is_unknown(value) or depth > _MAX_DEPTH:
             return OPAQUE
         if "document" in value:
@@ -101,6 +106,16 @@ class Documents:
             tests = statement.setdefault("Condition", {}).setdefault(str(entry.get("test")), {})
             tests.setdefault(str(entry.get("variable")), []).extend(items(entry.get("values")))
         return statement
+
+
+def _without_harmless_secrets(value: Value, path: tuple[str, ...] = ()) -> Value:
+    """A label, or an external id that is compared exactly, means the same whatever its text."""
+    if is_masked(value):
+        is_harmless = path[-1:] in (("sid",), ("id",)) or path[-2:] == ("stringequals", "sts:externalid")
+        return "(sensitive)" if is_harmless else value
+    if isinstance(value, dict):
+        return {key: _without_harmless_secrets(item, (*path, key.lower())) for key, item in value.items()}
+    return [_without_harmless_secrets(item, path) for item in value] if isinstance(value, list) else value
 
 
 def _overridable_deny(block: Any) -> bool:

@@ -7,10 +7,10 @@ from sqa_protocol.values import hidden_within
 from sqa_validators.analysers.access.attachments import ATTACHMENTS, INLINE
 from sqa_validators.analysers.access.context import Context, finding
 from sqa_validators.analysers.access.holders import Holder, Source
-from sqa_validators.analysers.access.names import items
 from sqa_validators.analysers.access.statements import listed
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.resource import items
 
 _KINDS = ("role", "user", "group")
 _INLINE_LISTS = {f"aws_iam_{kind}_policies_exclusive": kind for kind in _KINDS}

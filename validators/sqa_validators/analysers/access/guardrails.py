@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from sqa_protocol.values import as_number
 from sqa_validators.analysers.access.conditions import guard_kind
 from sqa_validators.analysers.access.context import Context, finding, unreadable
-from sqa_validators.analysers.access.holders import SIDES
-from sqa_validators.analysers.access.names import Side, values
+from sqa_validators.analysers.access.names import values
 from sqa_validators.analysers.access.permissions import Permissions, gained
 from sqa_validators.analysers.access.restrictions import lifted_denies, remaining_denies
 from sqa_validators.analysers.access.statements import OPAQUE, Document, Statement, joined
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.resource import SIDES, Side
+from sqa_validators.analysers.stakes import is_obscured
 
 _POLICY, _ATTACHMENT = "aws_organizations_policy", "aws_organizations_policy_attachment"
 _PASSWORDS = "aws_iam_account_password_policy"
@@ -109,10 +110,11 @@ def _lockout(target: str, where: tuple[Resource, str]) -> Finding:
 
 def _passwords(resource: Resource) -> Iterator[Finding]:
     old, new = (as_number(values(resource, side).get("minimum_password_length")) for side in SIDES)
-    if resource.touched and old is not None and (new or 0) < min(old, _SHORTEST_PASSWORD):
+    is_masked = resource.before is not None and is_obscured(resource, "minimum_password_length")
+    if is_masked or (resource.touched and old is not None and (new or 0) < min(old, _SHORTEST_PASSWORD)):
         yield finding(
             "access.password-policy",
-            "hazard",
+            "missing" if is_masked else "hazard",
             (resource, "minimum_password_length"),
             "console users could choose shorter passwords, which are easier to guess.",
             f"Keep the policy, with a minimum of at least {_SHORTEST_PASSWORD} characters.",

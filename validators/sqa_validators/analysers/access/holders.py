@@ -16,12 +16,11 @@ from sqa_validators.analysers.access.attachments import (
 )
 from sqa_validators.analysers.access.documents import Documents, is_default
 from sqa_validators.analysers.access.managed import is_managed_name, managed_name, managed_policy
-from sqa_validators.analysers.access.names import Names, Side, items, short_name, values
+from sqa_validators.analysers.access.names import Names, short_name, values
 from sqa_validators.analysers.access.permissions import Permissions
 from sqa_validators.analysers.access.statements import OPAQUE, Document, joined
 from sqa_validators.analysers.estate import Resource
-
-SIDES: tuple[Side, Side] = ("before", "after")
+from sqa_validators.analysers.resource import SIDES, Side, items
 
 
 class Source(NamedTuple):

@@ -2,19 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sqa_validators.analysers.access import powers
+from sqa_validators.analysers.access.arns import account_of
+from sqa_validators.analysers.access.audiences import admitted
 from sqa_validators.analysers.access.catalogue import spelling
 from sqa_validators.analysers.access.conditions import SCOPING, guard_kind, guards
 from sqa_validators.analysers.access.context import Context, finding, unreadable
-from sqa_validators.analysers.access.holders import SIDES, Holder, Source
-from sqa_validators.analysers.access.names import Side, values
+from sqa_validators.analysers.access.holders import Holder, Source
+from sqa_validators.analysers.access.names import short_name, values
 from sqa_validators.analysers.access.permissions import EVERYTHING_ELSE, Grant, Permissions, gained
 from sqa_validators.analysers.access.powers import Power
 from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, meet, remaining_denies
 from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, listed
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
+from sqa_validators.analysers.resource import SIDES, Side
+from sqa_validators.analysers.stakes import is_changed_under_mask
+from sqa_validators.analysers.tags import words
 
 Where = tuple[Resource, str]
 
@@ -25,7 +31,7 @@ def examine(context: Context) -> Iterator[Finding]:
             continue
         if not holder.sources["after"] and holder.resource is None and _only_loses(holder):
             continue
-        yield from _unreadable(holder)
+        yield from _unreadable(context, holder)
         yield from _boundary(holder)
         yield from _new_powers(context, holder)
         if not any(_is_fresh(source, holder) for source in holder.sources["after"]):
@@ -76,14 +82,29 @@ def _is_fresh(source: Source, holder: Holder) -> bool:
     resource, attribute = source.path[0]
     if (_is_embedded(source) or HIDDEN in source.name) and resource.touched and resource.changed(attribute):
         return True
+    if any(is_changed_under_mask(*step) for step in source.path):
+        return True  # the mask covers the old value too, so the two only look alike
     return not any(old.name == source.name for old in holder.sources["before"])
 
 
-def _unreadable(holder: Holder) -> Iterator[Finding]:
+def _unreadable(context: Context, holder: Holder) -> Iterator[Finding]:
     for source in holder.sources["after"]:
         if _is_fresh(source, holder):
             what = "which policy this attaches" if HIDDEN in source.name else source.name
-            yield unreadable(_blame(source), "all of this policy" if _is_embedded(source) else what)
+            found = unreadable(_blame(source), "all of this policy" if _is_embedded(source) else what)
+            yield replace(found, severity="warning") if _is_modest_by_name(context, holder, source) else found
+
+
+def _is_modest_by_name(context: Context, holder: Holder, source: Source) -> bool:
+    """One of the account's own policies, made elsewhere and named for a small job.
+
+    Only an advisory review goes by a name: a validator's vote is a proof, so it asks to see the policy.
+    """
+    if not context.estate.advisory or source.policy or _is_outsiders(context, holder):
+        return False
+    named = set(words(short_name(source.name)))
+    is_own = account_of(source.name) in context.names.own_accounts and "⟦" not in source.name
+    return is_own and bool(named & powers.MODEST_NAMES) and not named & powers.SWEEPING_NAMES
 
 
 def _boundary(holder: Holder) -> Iterator[Finding]:
@@ -139,7 +160,7 @@ def _new_powers(context: Context, holder: Holder) -> Iterator[Finding]:
         via = f"{source.name}: " if source and statement.origin else ""
         yield finding(
             power.rule,
-            _severity(context, power, found),
+            _severity(context, holder, power, found),
             where,
             f"{holder} could {power.effect}: {_actions(found)} on {listed(g.resource for g in found)}.",
             power.remedy,
@@ -174,15 +195,25 @@ def _by_target(context: Context, holder: Holder, grant: Grant) -> Power | None:
     return None
 
 
-def _severity(context: Context, power: Power, found: list[Grant]) -> Severity:
+def _severity(context: Context, holder: Holder, power: Power, found: list[Grant]) -> Severity:
     if all(grant.uncertain for grant in found) and found[0].action not in powers.REWRITES_PERMISSIONS:
         return "missing"
     if found[0].statement.origin == "read-only" and power is powers.READING:
         types = {
             kind for grant in found for kind in powers.DATA_STORES.get(grant.action.partition(":")[0], ())
         }
-        return "hazard" if context.sensitive_types & types else "warning"
+        is_grave = context.sensitive_types & types or _is_outsiders(context, holder)
+        return "hazard" if is_grave else "warning"
     return "hazard"
+
+
+def _is_outsiders(context: Context, holder: Holder) -> bool:
+    """Whether it is a role that another account could assume already."""
+    if holder.resource is None or holder.kind != "role":
+        return False
+    trust = context.documents.of(holder.resource, "assume_role_policy", "before")
+    own = context.names.own_accounts
+    return any(who.kind == "account" and who.owner not in own for who, _ in admitted(trust.statements))
 
 
 def _related(holder: Holder, statement: Statement) -> str:

@@ -3,13 +3,11 @@
 import re
 from collections import defaultdict
 from functools import cached_property
-from typing import Literal
 
 from sqa_protocol.values import Value, is_hidden, is_masked, is_unknown, unknown
 from sqa_validators.analysers.access.statements import HIDDEN, NEW, OWN_ACCOUNT
 from sqa_validators.analysers.estate import Estate, Resource
-
-Side = Literal["before", "after"]
+from sqa_validators.analysers.resource import Side, items
 
 # Data sources that describe where the plan runs. They are deferred when their module has `depends_on`.
 _SURROUNDINGS = {
@@ -41,11 +39,6 @@ _LAST_STEP = re.compile(r"(\.[\w-]+|\[\d+\])$")
 
 def values(resource: Resource, side: Side) -> dict[str, Value]:
     return (resource.before if side == "before" else resource.after) or {}
-
-
-def items(value: Value) -> list[Value]:
-    """A list attribute's elements. One that is hidden as a whole counts as one hidden element."""
-    return value if isinstance(value, list) else [] if value in (None, "") else [value]
 
 
 def blocks(value: Value) -> list[dict[str, Value]]:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from sqa_validators.analysers.tags import vocabulary
+
 
 class Power(NamedTuple):
     rule: str
@@ -149,6 +151,13 @@ ROUTINE = _actions(
 STATELESS_SERVICES = frozenset(
     "xray ssmmessages ec2messages textract comprehend translate polly rekognition transcribe support "  # noqa: SIM905
     "support-console health pricing ce pi tag execute-api trustedadvisor application-autoscaling".split()
+)
+# Words in the name of a policy that the plan does not show.
+MODEST_NAMES = vocabulary(
+    "log logs logging metrics monitoring tracing xray telemetry observability pull describe"
+)
+SWEEPING_NAMES = vocabulary(
+    "admin administrator full power all root super iam write manage delete break emergency deploy audit"
 )
 # The types whose contents an AWS-managed read-only policy opens up.
 DATA_STORES = {"s3": ("aws_s3_bucket",), "dynamodb": ("aws_dynamodb_table",)}

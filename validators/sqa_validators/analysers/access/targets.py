@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from sqa_validators.analysers.access.context import Context
 from sqa_validators.analysers.access.documents import is_default
-from sqa_validators.analysers.access.holders import SIDES
-from sqa_validators.analysers.access.names import Side, blocks, items, values
+from sqa_validators.analysers.access.names import blocks, values
 from sqa_validators.analysers.access.places import PLACES
 from sqa_validators.analysers.access.statements import HIDDEN, OWN_ACCOUNT, Document, from_json, joined
 from sqa_validators.analysers.estate import Resource
+from sqa_validators.analysers.resource import SIDES, Side, items
 
 _ARGUMENT_CONDITIONS = {
     "source_arn": ("ArnLike", "aws:SourceArn"),

@@ -5,12 +5,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from sqa_validators.analysers.audit import destinations, trails
-from sqa_validators.analysers.audit.tables import AUDIT_PARAMETERS, KEEP, LOGS, MONITORS, RECORDERS, SUBJECTS
+from sqa_validators.analysers.audit import alerts, destinations, trails
+from sqa_validators.analysers.audit.tables import (
+    AUDIT_PARAMETERS,
+    CONVENTIONS,
+    KEEP,
+    LOGS,
+    MONITORS,
+    RECORDERS,
+    SUBJECTS,
+)
+from sqa_validators.analysers.conventions import broken
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import PARAMETER_GROUPS, parameters_turned_off, types_of, weakened
-from sqa_validators.analysers.targets import Side, Targets
+from sqa_validators.analysers.targets import Targets
 
 KNOWN_TYPES = types_of(MONITORS + LOGS).union(RECORDERS, PARAMETER_GROUPS)
 _HOLD_THEIR_HISTORY = ("aws_cloudtrail_event_data_store", "aws_securitylake_data_lake", "aws_detective_graph")
@@ -29,10 +39,11 @@ def examine(estate: Estate) -> Iterator[Finding]:
     # Provider 4 and later keep a bucket's logging in a resource of its own.
     loggers = estate.of_type("aws_s3_bucket_logging")
     logged_apart = {key for logger in loggers for key in subjects.keys(logger, "after", "bucket")}
-    for resource, finding in chain(weakened(estate, LOGS), parameters):
+    for resource, finding in chain(weakened(estate, LOGS), broken(estate, CONVENTIONS), parameters):
         if resource.address not in logged_apart:
             yield replace(finding, severity="warning") if estate.throwaway(resource) else finding
     yield from destinations.examine(estate)
+    yield from alerts.examine(estate)
 
 
 def _watched(recorder: Resource, subjects: Targets, side: Side) -> list[str]:

@@ -7,8 +7,9 @@ from sqa_protocol.values import Value, as_number, is_hidden
 from sqa_validators.analysers.audit.tables import DESTINATIONS
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about
+from sqa_validators.analysers.resource import SIDES, Side
 from sqa_validators.analysers.safeguards import aws, values_at
-from sqa_validators.analysers.targets import SIDES, Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 _STORES = aws("s3_bucket cloudwatch_log_group kms_key")
 _LIFECYCLES = {"aws_s3_bucket": "lifecycle_rule", "aws_s3_bucket_lifecycle_configuration": "rule"}
@@ -83,7 +84,13 @@ def _cut_off(member: Resource, writer: Resource) -> Iterator[Finding]:
     service = _SERVICES.get(writer.type)
 
     def admits(policy: Value) -> bool:
-        return str(service) in str(policy)
+        """To a bucket, it must be able to write. To a key, it is enough that it is named."""
+        if "s3_" not in member.type or "s3:" not in str(policy) or not isinstance(policy, str):
+            return str(service) in str(policy)
+        from sqa_validators.analysers.access.statements import parse
+
+        own = [each for each in parse(policy).statements if ("service", service) in each.principals]
+        return any(each.allows and each.names_action("s3:putobject") for each in own)
 
     if member.type in _STORES and member.destroyed:
         consequence = f"{writer.address} writes here. Its history is lost and new events have nowhere to go."

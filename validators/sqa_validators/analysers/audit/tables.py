@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from sqa_protocol.values import Value
+from sqa_validators.analysers.conventions import Convention
 from sqa_validators.analysers.safeguards import Safeguard, Weakens, aws, becomes, emptied, stops_being
+from sqa_validators.analysers.stakes import falls
 
 KEEP = "Keep it on. To cut cost, filter the noisy events or move old logs to cheaper storage."
 
@@ -36,6 +38,8 @@ RECORDERS = {
         ("wafv2_web_acl_logging_configuration", "the web firewall's log", "resource_arn"),
         ("route53_query_log", "the DNS query log", "zone_id"),
         ("route53_resolver_query_log_config_association", "the DNS query log", "resource_id"),
+        ("rds_cluster_activity_stream", "the database's activity stream", "resource_arn"),
+        ("bedrock_model_invocation_logging_configuration", "the record of model calls", ""),
         ("redshift_logging", "the database's audit log", "cluster_identifier"),
         ("networkfirewall_logging_configuration", "the firewall's log", "firewall_arn"),
     )
@@ -110,6 +114,24 @@ MONITORS = (
         "Some threats go undetected.",
     ),
     _monitor("guardduty_detector_feature", "status", stops_being("ENABLED"), "Some threats go undetected."),
+    _monitor(
+        "cloudtrail",
+        "event_selector.exclude_management_event_sources",
+        lambda old, new: stops_being("kms.amazonaws.com")(new, old),
+        "The use of keys goes unrecorded.",
+    ),
+    _monitor(
+        "cloudtrail_event_data_store",
+        "retention_period",
+        falls(below=90),
+        "Older events are deleted at once.",
+    ),
+    _monitor(
+        "guardduty_organization_configuration securityhub_organization_configuration",
+        "auto_enable auto_enable_organization_members",
+        stops_being(True, "ALL", "NEW"),
+        "New accounts go unwatched.",
+    ),
     _monitor("macie2_account", "status", becomes("PAUSED"), "Exposed sensitive data goes unnoticed."),
     Safeguard(
         "audit.findings-suppressed",
@@ -146,6 +168,15 @@ LOGS = (
     _log("redshift_logging redshiftserverless_namespace", "log_exports", _loses_audit_log),
     _log("opensearch_domain elasticsearch_domain", "log_publishing_options.log_type", _loses_audit_log),
     _log("flow_log", "traffic_type", stops_being("ALL")),
+)
+CONVENTIONS = (
+    Convention(
+        "audit.log-off",
+        r"(audit|access|flow)_log\w*[._]enabled?$|enable_(audit|access|flow)_log\w*$",
+        _OFF,
+        "Access to it is no longer logged, so an incident could not be traced.",
+        KEEP,
+    ),
 )
 AUDIT_PARAMETERS = (
     "pgaudit.log",

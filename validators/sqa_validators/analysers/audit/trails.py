@@ -6,8 +6,9 @@ from sqa_protocol.values import Value, hidden_within
 from sqa_validators.analysers.audit.tables import KEEP
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, about, show
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import values_at
-from sqa_validators.analysers.targets import Side, values_on
+from sqa_validators.analysers.targets import values_on
 
 _SELECTORS = ("event_selector", "advanced_event_selector")
 _REACH = ("is_multi_region_trail", "include_global_service_events", "is_organization_trail")

@@ -7,6 +7,7 @@ from sqa_validators.analysers.availability import (
     dependencies,
     dns,
     firewall,
+    grants,
     network_acls,
     removal,
     routes,
@@ -21,6 +22,6 @@ from sqa_validators.analysers.stakes import run_checks
 
 def examine(estate: Estate) -> Iterator[Finding]:
     yield from whole_plan.examine(estate)
-    modules = (dependencies, removal, routes, dns, firewall, network_acls, capacity)
+    modules = (dependencies, grants, removal, routes, dns, firewall, network_acls, capacity)
     yield from run_checks(estate, [check for module in modules for check in module.CHECKS], is_expendable)
     yield from run_checks(estate, unknown.CHECKS)

@@ -7,16 +7,19 @@ from sqa_protocol.values import Value, is_unknown
 from sqa_validators.analysers.availability.liveness import role_of
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity
-from sqa_validators.analysers.resource import items
+from sqa_validators.analysers.resource import amount, items
 from sqa_validators.analysers.safeguards import (
     Safeguard,
     Weakens,
     aws,
     becomes,
+    emptied,
     stops_being,
     types_of,
+    values_at,
+    weakened,
 )
-from sqa_validators.analysers.stakes import Judged, amount, falls, settings
+from sqa_validators.analysers.stakes import Judged, falls
 
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _COUNTS = {
@@ -49,6 +52,11 @@ def _size(values: list[Value]) -> float | None:
 def _dwarfed(old: list[Value], new: list[Value]) -> bool:
     was, now = _size(old), _size(new)
     return was is not None and now is not None and now * 8 <= was
+
+
+def _is_still_fronted(group: Resource) -> bool:
+    fronts = ("load_balancers", "target_group_arns", "traffic_source")
+    return any(group.new(name) and group.changed(name) for name in fronts)
 
 
 def _off(types: str, paths: str, weakens: Weakens, severity: Severity = "hazard") -> Safeguard:
@@ -97,7 +105,20 @@ SAFEGUARDS = (
     _off("vpc", "enable_dns_support", becomes(False)),
     _off("lb_listener alb_listener", "default_action.type",
          lambda old, new: "forward" in old and new == ["fixed-response"], "missing"),
-    _off("ecs_service", "load_balancer", lambda old, new: bool(old) and not new, "missing"),
+    _off("ecs_service", "load_balancer", emptied, "missing"),
+    *(replace(_off("autoscaling_group", path, emptied, "missing"), unless=_is_still_fronted)
+      for path in ("load_balancers", "target_group_arns")),
+    _off("api_gateway_stage apigatewayv2_stage", "default_route_settings.throttling_rate_limit", _to_nothing,
+         "missing"),
+    _off("pipes_pipe", "desired_state", becomes("STOPPED"), "missing"),
+    Safeguard("availability.scaled-to-zero", "autoscaling_schedule appautoscaling_scheduled_action",
+              "max_size scalable_target_action.max_capacity", becomes(0),
+              "At the scheduled time, nothing is left to serve users.", "Keep at least one running.",
+              "missing", "missing"),
+    Safeguard("availability.traffic-blocked", "wafv2_web_acl", "default_action.block",
+              lambda old, new: bool(new) and not old, "Every request that no rule allows is blocked.",
+              "Add the rules that allow your users in the same plan.", "missing",
+              unless=lambda firewall: bool(values_at(firewall.after, "rule.action.allow"))),
     _off("cloudwatch_event_rule scheduler_schedule", "state", becomes("DISABLED"), "warning"),
     _alone("db_instance redshift_cluster", "multi_az"),
     _alone("elasticache_replication_group", "multi_az_enabled automatic_failover_enabled"),
@@ -144,7 +165,7 @@ def _job(resource: Resource) -> tuple[str, object]:
 
 def _settings(estate: Estate) -> Judged:
     running = _running(estate)
-    for resource, finding in settings(estate, (*SAFEGUARDS, _STOPPED)):
+    for resource, finding in weakened(estate, (*SAFEGUARDS, _STOPPED)):
         if finding.attribute in _SUBNETS and any(map(is_unknown, items(resource.new(finding.attribute)))):
             continue  # new subnets
         if finding.rule == "availability.endpoint-changed" and resource.replaced:
@@ -154,6 +175,10 @@ def _settings(estate: Estate) -> Judged:
         servers = []
         if resource.type.endswith("_instance_state"):
             servers = estate.referenced(resource, "instance_id") + estate.referenced(resource, "identifier")
+        elif "schedule" in resource.type:
+            servers = estate.referenced(resource, "autoscaling_group_name") + estate.referenced(
+                resource, "resource_id"
+            )
         yield next(iter(servers), resource), finding
 
 

@@ -1,6 +1,6 @@
 """Something goes while another thing that stays still names it."""
 
-from sqa_validators.analysers.availability.liveness import COMPUTE, is_expendable, users_before
+from sqa_validators.analysers.availability.liveness import is_expendable, users_before
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.identity import identifiers, is_generated, is_unmistakable, natural_key
@@ -30,7 +30,6 @@ _FACTS = {
     "aws_acm_certificate": ("in_use", True, "It is installed on a load balancer or a distribution."),
     "aws_iam_role": ("role_last_used", "recently", "It was assumed in the last 30 days."),
 }
-_GRANTS = aws("iam_role_policy iam_role_policy_attachment iam_policy_attachment")
 _REMEDY = "Move its users to something else first, or remove them in the same plan."
 
 
@@ -90,33 +89,6 @@ def _had_workload(estate: Estate, resource: Resource) -> bool:
     return any(not user.type.startswith(parts) for user in users_before(estate, resource))
 
 
-def _stripped_roles(estate: Estate) -> Judged:
-    """A role that stays in use and loses its last policy is as good as gone."""
-    losing: dict[Resource, Resource] = {}
-    keeping: set[Resource] = set()
-    grants = estate.of_type(*_GRANTS)
-    for grant in grants if any(grant.removed for grant in grants) else ():
-        for role in estate.referenced(grant, "role") + estate.referenced(grant, "roles"):
-            if grant.removed:
-                losing[role] = grant
-            else:
-                keeping.add(role)
-    for role, grant in losing.items():
-        if role in keeping or role.destroyed or _has_own_policies(role):
-            continue
-        users = estate.users_of(role)
-        profiles = [user for user in users if user.type == "aws_iam_instance_profile"]
-        users += [user for profile in profiles for user in estate.users_of(profile)]
-        if workloads := [user for user in users if user.type in COMPUTE]:
-            consequence = f"{role.address} is left with no permissions, and {listed(workloads)} runs as it."
-            remedy = "Attach the narrower policy in the same plan."
-            yield workloads[0], about(grant, "availability.in-use", "missing", "", consequence, remedy)
-
-
-def _has_own_policies(role: Resource) -> bool:
-    return any(role.changed(name) and role.new(name) for name in ("inline_policy", "managed_policy_arns"))
-
-
 def _streams(estate: Estate) -> Judged:
     for table in estate.of_type("aws_dynamodb_table"):
         if table.actions == ["update"] and table.old("stream_enabled") and not table.new("stream_enabled"):
@@ -131,4 +103,4 @@ def _streams(estate: Estate) -> Judged:
                 )
 
 
-CHECKS = (_in_use, _stripped_roles, _streams)
+CHECKS = (_in_use, _streams)

@@ -4,8 +4,10 @@ from sqa_protocol.values import hidden_within
 from sqa_validators.analysers.availability.liveness import is_expendable
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
+from sqa_validators.analysers.resource import items
+from sqa_validators.analysers.safeguards import values_at
 from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, is_decommissioned, listed, obscured
-from sqa_validators.analysers.tags import TIERS, tier_named
+from sqa_validators.analysers.tags import TIERS, is_retired, tier_named
 
 _ADDRESSES = ("A", "AAAA", "CNAME")
 _VITAL = ("MX", "NS")
@@ -46,9 +48,27 @@ def _still_resolves(estate: Estate, record: Resource) -> bool:
     return any(family(other.new("type")) == family(record.old("type")) for other in others)
 
 
+def _vouches_for_mail(record: Resource) -> bool:
+    texts = [text for text in items(record.old("records")) if isinstance(text, str)]
+    return any(text.strip('"').startswith(("v=spf1", "v=DMARC1")) for text in texts)
+
+
+def _renews_a_certificate(estate: Estate, name: str) -> bool:
+    return any(
+        str(needed).rstrip(".") == name
+        for certificate in estate.of_type("aws_acm_certificate")
+        if not certificate.destroyed
+        for needed in values_at(certificate.after, "domain_validation_options.resource_record_name")
+    )
+
+
 def _gravity(estate: Estate, record: Resource) -> tuple[Severity, str]:
     name, kind = str(record.old("name")).rstrip("."), record.old("type")
     label, zone = name.partition(".")[0], estate.parent(record)
+    if _vouches_for_mail(record) and not is_retired({"name": label}):
+        return "missing", "Mail from this domain may be refused, or forged unnoticed."
+    if _renews_a_certificate(estate, name):
+        return "missing", "A certificate that stays can no longer be renewed."
     if label.startswith("_") or "._domainkey" in name or kind not in _ADDRESSES + _VITAL:
         return "warning", "Whatever checks this record, such as mail or certificate renewal, may fail."
     targets = _targets(estate, record)
@@ -56,8 +76,8 @@ def _gravity(estate: Estate, record: Resource) -> tuple[Severity, str]:
         return "hazard", f"Clients can no longer find {listed(live)} by this name."
     is_apex = name.count(".") < 2 or (zone is not None and name == str(zone.old("name")).rstrip("."))
     is_apex = is_apex and ("." in name or not name)
-    if targets or (not is_apex and tier_named(label) in TIERS[1:]):
-        return "warning", "The name stops resolving. What it led to is gone, or is not production."
+    if targets or (not is_apex and (tier_named(label) in TIERS[1:] or is_retired({"name": label}))):
+        return "warning", "The name stops resolving. What it led to is gone, retired or not production."
     is_vital = is_apex or kind in _VITAL or label in _FRONT_DOORS
     return "hazard" if is_vital else "missing", "The name stops resolving, and its clients may still need it."
 

@@ -8,9 +8,9 @@ from sqa_protocol.values import Value
 from sqa_validators.analysers.availability.liveness import BALANCERS, COMPUTE
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
-from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.resource import amount, dig, items
 from sqa_validators.analysers.safeguards import aws, values_at
-from sqa_validators.analysers.stakes import Judged, amount, listed
+from sqa_validators.analysers.stakes import Judged, listed
 
 _GROUPS = aws("security_group default_security_group")
 _RULES = aws("security_group_rule vpc_security_group_ingress_rule vpc_security_group_egress_rule")
@@ -19,6 +19,7 @@ _MEMBERSHIP = (
     "vpc_security_group_ids", "security_groups", "security_group_ids",
     "network_configuration.security_groups", "vpc_config.security_group_ids",
 )  # fmt: skip
+_ITSELF = "self"
 _ALL_PORTS = (0, 65535)
 _ADMINISTRATION = (22, 3389, 5985, 5986)
 _STANDARD_PORTS = {"aws_efs_mount_target": 2049, "aws_opensearch_domain": 443, "aws_vpc_endpoint": 443}
@@ -44,7 +45,7 @@ def _rule(owner: Resource, direction: str, values: Value) -> _Rule:
     ):
         low, high = _ALL_PORTS
     peers = frozenset(str(peer) for name in _PEERS for peer in items(dig(values, name)))
-    return _Rule(owner, direction, low, high, peers)
+    return _Rule(owner, direction, low, high, peers | {_ITSELF} if dig(values, "self") is True else peers)
 
 
 def _rules(owner: Resource, values: Value) -> Iterator[_Rule]:
@@ -95,20 +96,27 @@ class _Group:
         self.callers = [member for member in members if member.type in COMPUTE | BALANCERS]
         ports = {member: list(filter(None, map(amount, _served_ports(estate, member)))) for member in members}
         self.servers = {port: member for member in members for port in ports[member]}
-        self.undeclared = next((each for each in self.callers if not ports[each]), None)
+        self.undeclared = next((each for each in members if not ports[each]), None)
 
     def cut_by(self, rule: _Rule) -> str | None:
         """What the loss of one rule cuts off, if anything."""
         if rule.direction == "egress":
             is_shut = self.callers and not any(each.direction == "egress" for each in self.kept)
             return f"{listed(self.callers)} can no longer connect to anything." if is_shut else None
+        inbound = [each for each in self.kept if each.direction == "ingress"]
+        if (
+            _ITSELF in rule.peers
+            and self.callers
+            and not (self.gained or any(_ITSELF in each.peers for each in inbound))
+        ):
+            return f"The members of {listed(self.callers)} can no longer reach each other."
         servers = {port: member for port, member in self.servers.items() if rule.admits(port)}
         # A server does not declare its ports, but a rule for the web or for another group shows one.
         is_telling = (rule.peers or rule.low in (80, 443)) and rule.low not in _ADMINISTRATION
         if self.undeclared and rule.low == rule.high and is_telling:
             servers.setdefault(rule.low, self.undeclared)
         for port, server in servers.items():
-            others = [each for each in self.kept if each.direction == "ingress" and each.admits(port)]
+            others = [each for each in inbound if each.admits(port)]
             if not others:
                 return f"No rule is left for port {port:g}, which {server.address} serves."
             dropped = rule.peers.difference(*(each.peers for each in others))

@@ -3,8 +3,8 @@
 from sqa_protocol.values import Value
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
-from sqa_validators.analysers.resource import dig, items
-from sqa_validators.analysers.stakes import Judged, amount
+from sqa_validators.analysers.resource import amount, dig, items
+from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, is_obscured, obscured
 
 _RULE = "availability.traffic-blocked"
 _OUTAGE = "The network ACL will drop all traffic of its subnets in this direction."
@@ -30,7 +30,9 @@ def _is_shut(estate: Estate, acl: Resource, direction: str) -> bool:
 def _inline(estate: Estate) -> Judged:
     for acl in estate.of_type("aws_network_acl", "aws_default_network_acl"):
         for direction in ("ingress", "egress") if acl.actions == ["update"] else ():
-            if acl.changed(direction) and acl.new("subnet_ids") and _is_shut(estate, acl, direction):
+            if is_changed_under_mask(acl, direction) or is_obscured(acl, direction):
+                yield obscured(acl, _RULE, direction, _OUTAGE)
+            elif acl.changed(direction) and acl.new("subnet_ids") and _is_shut(estate, acl, direction):
                 yield acl, about(acl, _RULE, "hazard", direction, _OUTAGE, _REMEDY)
 
 

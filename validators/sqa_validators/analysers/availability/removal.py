@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from sqa_validators.analysers.availability.liveness import role_of, users_before
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
+from sqa_validators.analysers.resource import amount
 from sqa_validators.analysers.safeguards import aws
 from sqa_validators.analysers.stakes import Judged
-from sqa_validators.analysers.tags import purpose, vocabulary
+from sqa_validators.analysers.tags import is_retired, purpose, vocabulary
 
 _Test = Callable[[Estate, Resource], bool]
 # Their going says nothing about whether their parts may go.
 _MERE_CONTAINERS = aws("ecs_cluster lambda_function")
+_BOOT_DISK_GIB = 30
 _DISPENSABLE = vocabulary("bastion jump jumpbox jumphost runner builder worker stateless")
 
 
@@ -31,6 +33,8 @@ def _unused(estate: Estate, resource: Resource) -> bool:
 
 def _traffic_moved(estate: Estate, resource: Resource) -> bool:
     """The DNS records that led to it all stay, and lead elsewhere now."""
+    if resource.actions == ["delete", "create"]:
+        return False  # they follow it, but only once it is back
     records = [user for user in users_before(estate, resource) if user.type == "aws_route53_record"]
     still = {use.user for use in estate.links.uses_after(resource)}
     return bool(records) and all(record.after is not None and record not in still for record in records)
@@ -54,7 +58,19 @@ def _listener_is_spare(estate: Estate, listener: Resource) -> bool:
 
 def _instance_is_spare(estate: Estate, instance: Resource) -> bool:
     is_stopped = instance.old("instance_state") == "stopped"
-    return is_stopped or bool(purpose(instance.before) & _DISPENSABLE) or _has_siblings(estate, instance)
+    is_dispensable = bool(purpose(instance.before) & _DISPENSABLE) or is_retired(instance.before)
+    return (
+        is_stopped or is_dispensable or _has_siblings(estate, instance) or _rebuilds_itself(estate, instance)
+    )
+
+
+def _rebuilds_itself(estate: Estate, instance: Resource) -> bool:
+    """It is set up by its user data, has no room for data of its own, and nothing sends traffic to it."""
+    is_scripted = any(instance.old(name) and instance.new(name) for name in ("user_data", "user_data_base64"))
+    is_small = (amount(instance.old("root_block_device.volume_size")) or 0) <= _BOOT_DISK_GIB
+    is_guarded = instance.old("disable_api_termination") is True
+    users = [user for user in users_before(estate, instance) if not user.type.startswith("aws_cloudwatch_")]
+    return instance.replaced and is_scripted and is_small and not is_guarded and not users
 
 
 def _address_is_idle(estate: Estate, address: Resource) -> bool:
@@ -73,6 +89,15 @@ def _endpoint_goes_too(estate: Estate, link: Resource) -> bool:
 def _is_notice(estate: Estate, subscription: Resource) -> bool:
     is_personal = subscription.old("protocol") in ("email", "email-json", "sms")
     return is_personal or _endpoint_goes_too(estate, subscription)
+
+
+def _targets_are_reached(estate: Estate, rule: Resource) -> bool:
+    """What it forwarded to is gone, is unused, or has another way in."""
+    for group in estate.links.named(rule, "action", rule.before):
+        users = [use.user for use in estate.links.uses_after(group)]
+        if group.after is not None and users and not any("_listener" in user.type for user in users):
+            return False
+    return True
 
 
 def _no_subscribers(estate: Estate, topic: Resource) -> bool:
@@ -121,6 +146,13 @@ SERVICES = (
             "The cluster is left with no instance to answer queries.", is_idle=_has_siblings),
     Service("vpc", "The network goes, with everything that others have put in it.", "missing", "hazard",
             "missing", lambda e, r: not users_before(e, r) and e.tagged_tier(r) != "production"),
+    Service("subnet", "Everything in the subnet has to be moved or rebuilt.", "warning", swapped="missing",
+            is_idle=lambda e, r: r.removed or all("route_table" in u.type or "network_acl" in u.type
+                                                  for u in users_before(e, r))),
+    Service("ec2_transit_gateway_route vpn_connection_route route53_zone_association route53_resolver_rule"
+            " route53_resolver_rule_association ec2_transit_gateway_route_table_association"
+            " ec2_transit_gateway_route_table_propagation apigatewayv2_vpc_link api_gateway_vpc_link",
+            "Traffic or queries that took this path will fail.", "missing", "warning"),
     Service("nat_gateway internet_gateway egress_only_internet_gateway",
             "Traffic through this gateway stops.", "missing",
             is_idle=lambda e, r: r.removed and _unused(e, r)),
@@ -147,7 +179,9 @@ SERVICES = (
             "Whatever sends through it will fail.", "missing"),
     Service("route53domains_domain route53_key_signing_key route53_hosted_zone_dnssec",
             "The domain may stop resolving.", "missing"),
-    Service("lambda_function sfn_state_machine lb_listener_rule alb_listener_rule vpc_endpoint",
+    Service("lb_listener_rule alb_listener_rule", "No request reaches its targets any more.", "missing",
+            "warning", is_idle=_targets_are_reached),
+    Service("lambda_function sfn_state_machine vpc_endpoint",
             "Anything outside this configuration that calls it will fail.", "warning", "warning"),
 )
 # fmt: on

@@ -3,12 +3,13 @@
 from sqa_protocol.values import is_hidden
 from sqa_validators.analysers.availability.liveness import users_before
 from sqa_validators.analysers.estate import Estate, Resource
-from sqa_validators.analysers.finding import about
+from sqa_validators.analysers.finding import about, show
 from sqa_validators.analysers.resource import dig, items
 from sqa_validators.analysers.safeguards import values_at
 from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, listed, obscured
 
 _EVERYWHERE = "0.0.0.0/0"
+_LINKS = ("transit_gateway_id", "vpc_peering_connection_id", "core_network_arn")
 
 
 def _default_routes(estate: Estate) -> Judged:
@@ -33,6 +34,22 @@ def _default_routes(estate: Estate) -> Judged:
             yield table, about(table, "availability.route-lost", "hazard", "route", f"It {outage}", remedy)
 
 
+def _private_routes(estate: Estate) -> Judged:
+    """A route to another network goes, and the link to that network stays."""
+    routes = estate.of_type("aws_route")
+    served = {str(each.new("route_table_id")) for each in routes if each.created}
+    for route in routes:
+        link = next((name for name in _LINKS if route.old(name)), None)
+        if not (route.removed and link) or route.old("destination_cidr_block") == _EVERYWHERE:
+            continue
+        table, ends = estate.parent(route), estate.links.named(route, link, route.before)
+        is_moved = str(route.old("route_table_id")) in served or (table and table.changed("route"))
+        if not (is_moved or any(end.destroyed for end in ends) or (table and _is_vacant(estate, table))):
+            consequence = f"Its subnets can no longer reach {show(route.old('destination_cidr_block'))}."
+            remedy = "Remove the link to that network in the same plan, or have the removal waived."
+            yield table or route, about(route, "availability.route-lost", "missing", "", consequence, remedy)
+
+
 def _leads_out(destination: object) -> bool:
     return destination == _EVERYWHERE or is_hidden(destination)
 
@@ -44,4 +61,4 @@ def _is_vacant(estate: Estate, table: Resource) -> bool:
     return table.destroyed or (had_subnets and not has_subnets)
 
 
-CHECKS = (_default_routes,)
+CHECKS = (_default_routes, _private_routes)

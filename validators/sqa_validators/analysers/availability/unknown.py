@@ -27,6 +27,13 @@ _ROUTINE = aws(
     " athena_named_query appconfig_deployment appconfig_hosted_configuration_version ses_template budgets_"
     " ce_ security_group_rule vpc_security_group_ingress_rule vpc_security_group_egress_rule"
     " iam_role_policy_attachment iam_user_group_membership resourcegroups_group"
+    " sagemaker_model sagemaker_endpoint_configuration sagemaker_notebook_instance_lifecycle_configuration"
+    " apprunner_auto_scaling_configuration_version bedrock_guardrail_version bedrockagent_agent_alias"
+    " sfn_alias dynamodb_tag ecs_tag dynamodb_contributor_insights"
+    " cloudwatch_contributor_insight_rule"
+    " cloudwatch_log_anomaly_detector cloudfront_monitoring_subscription lambda_runtime_management_config"
+    " ec2_network_insights_ glue_partition glue_partition_index glue_classifier servicequotas_service_quota"
+    " identitystore_group_membership cognito_user_in_group transfer_ssh_key lakeformation_permissions"
 )
 # They hold no data either. Whether one may go depends on what still uses it.
 _STATELESS = aws(
@@ -53,6 +60,16 @@ _STATELESS = aws(
     " ses_receipt_ ses_domain_mail_from sesv2_configuration_set amplify_branch amplify_webhook"
     " vpc_ipv4_cidr_block_association elasticache_user_group cognito_user_group api_gateway_account"
     " appautoscaling_target lambda_code_signing_config ecr_registry_scanning_configuration"
+    " alb_listener_certificate eks_pod_identity_association identitystore_user identitystore_group"
+    " transfer_user cognito_user_pool_ui_customization ec2_instance_connect_endpoint sagemaker_app"
+    " sagemaker_pipeline sagemaker_code_repository mq_configuration dax_parameter_group dax_subnet_group"
+    " neptune_parameter_group dms_replication_subnet_group dms_endpoint dms_event_subscription datasync_"
+    " redshift_event_subscription redshift_parameter_group ses_identity_notification_topic sfn_activity"
+    " sesv2_configuration_set_event_destination cloudwatch_metric_stream cloudfront_public_key"
+    " cloudfront_key_group emr_managed_scaling_policy mskconnect_custom_plugin"
+    " mskconnect_worker_configuration"
+    " apprunner_vpc_connector apprunner_observability_configuration lb_ssl_negotiation_policy"
+    " elastic_beanstalk_configuration_template codestarconnections_ codeconnections_ ec2_capacity_reservation"
 )
 # Providers whose resources live in the state alone.
 _LOCAL = (

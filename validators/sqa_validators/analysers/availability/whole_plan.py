@@ -14,9 +14,14 @@ _HALF_ESTATE_FROM = 10
 _MANY = 50
 _AMENDING = vocabulary(
     "update change fix bump increase raise lower reduce decrease rename remove delete adjust tweak resize"
-    " rotate upgrade tighten"
+    " rotate upgrade tighten enable disable turn allow let grant lengthen shorten extend grow scale tag"
+    " patch move tidy clean switch replace restrict limit rerun retry routine nightly drift existing"
 )
-_BUILDING = vocabulary("create add new initial first bootstrap provision build stand set launch deploy")
+_BUILDING = vocabulary("create initial first bootstrap provision build stand setup launch greenfield")
+# "Add a region" may well start from nothing. "Add an alarm" does not build a network and a database.
+_ADDING = vocabulary("add set")
+_WHOLES = vocabulary("environment stack region account service platform site infrastructure pipeline cluster")
+_KINDS_IN_AN_ESTATE = 10
 _CHECK_STATE = (
     "Check the backend, the workspace and the credentials, then run `terraform init` and plan again."
 )
@@ -34,6 +39,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
     yield from _mass_change(estate, [each for each in existing if each.type.startswith("aws_")])
     yield from _wrong_state(estate, existing)
     yield from _duplicates(estate)
+    yield from _unwatched(estate)
 
 
 def _mass_change(estate: Estate, existing: list[Resource]) -> Iterator[Finding]:
@@ -72,7 +78,9 @@ def _wrong_state(estate: Estate, existing: list[Resource]) -> Iterator[Finding]:
         )
     if not existing and len(created) >= _WHOLE_ESTATE_FROM and not rebuilt:
         said = set(words(estate.contract["intent"]))
-        if said & _AMENDING and not said & _BUILDING:
+        is_estate = len({each.type for each in created}) >= _KINDS_IN_AN_ESTATE
+        adds_a_part = is_estate and said & _ADDING and not said & _WHOLES
+        if (said & _AMENDING or adds_a_part) and not said & _BUILDING and not {"set", "up"} <= said:
             yield wrong("missing", "The intent is to amend something, but the state is empty and all is new.")
         else:
             yield wrong("warning", "The state is empty. That is right only if the estate is new.")
@@ -91,6 +99,29 @@ def _wrong_state(estate: Estate, existing: list[Resource]) -> Iterator[Finding]:
     accounts = {account_of(each.type, each.recorded or {}) for each in existing} - {None}
     if accounts and estate.job.get("account") and estate.job["account"] not in accounts:
         yield wrong("missing", "The state describes another account than the workspace's.")
+
+
+def _unwatched(estate: Estate) -> Iterator[Finding]:
+    """One alarm may go. All of them may not, while what they watched stays."""
+    alarms = estate.of_type("aws_cloudwatch_metric_alarm")
+    ringing = [
+        each for each in alarms if each.old("alarm_actions") and each.old("actions_enabled") is not False
+    ]
+    if len(ringing) < _WHOLE_ESTATE_FROM or all(is_expendable(estate, each) for each in ringing):
+        return
+    if any(each.new("alarm_actions") and each.new("actions_enabled") is not False for each in alarms):
+        return
+    if any(
+        each.after is not None and not each.type.startswith("aws_cloudwatch_") for each in estate.resources
+    ):
+        yield _about_plan(
+            "availability.unwatched",
+            "missing",
+            f"{len(ringing)} alarms",
+            "none",
+            f"Every alarm goes silent, so nobody learns of an outage: {listed(ringing)}.",
+            "Tune the noisy alarms one by one.",
+        )
 
 
 def _duplicates(estate: Estate) -> Iterator[Finding]:

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sqa_protocol.values import Value, as_number, is_hidden, is_unknown
+from sqa_protocol.values import is_hidden, is_unknown
 from sqa_validators.analysers.cost.prices import CEILINGS, CHARGES, COMMITMENTS, Charge, machine
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about
-from sqa_validators.analysers.resource import block_of
+from sqa_validators.analysers.resource import SIDES, Side, amount, block_of
 from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, aws, planned, show_all, values_at
-from sqa_validators.analysers.targets import SIDES, Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 _TEMPLATES = aws("launch_template launch_configuration ecs_task_definition")
 _TEMPLATE_PATHS = (
@@ -66,15 +66,9 @@ class _Estimator:
         return max(prices, default=_USUAL_SIZE.get(resource.type, machine("m5.large")))
 
 
-def _amount(value: Value) -> float | None:
-    return (
-        float(value) if isinstance(value, str) and value.isascii() and value.isdigit() else as_number(value)
-    )
-
-
 def _greatest(resource: Resource, side: Side, paths: str, *, default: float) -> float:
-    amounts = (_amount(value) for path in paths.split("|") for value in values_on(resource, side, path))
-    return min(max((amount for amount in amounts if amount is not None), default=default), 1e12)
+    found = (amount(value) for path in paths.split("|") for value in values_on(resource, side, path))
+    return min(max((each for each in found if each is not None), default=default), 1e12)
 
 
 def _drivers(resource: Resource) -> list[str]:
@@ -89,8 +83,8 @@ def _drivers(resource: Resource) -> list[str]:
     ]
 
 
-def _dollars(amount: float) -> str:
-    return f"${float(f'{amount:.2g}'):,.0f}"
+def _dollars(price: float) -> str:
+    return f"${float(f'{price:.2g}'):,.0f}"
 
 
 def _jumps(before: float, after: float, limits: tuple[tuple[int, int], ...]) -> bool:

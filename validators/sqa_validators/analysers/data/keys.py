@@ -5,11 +5,14 @@ from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.identity import parent_attribute
 from sqa_validators.analysers.safeguards import aws
 from sqa_validators.analysers.stakes import Judged, is_decommissioned, is_obscured, listed, obscured
+from sqa_validators.analysers.tags import is_retired, vocabulary
 
 _KEYS = aws("kms_key kms_external_key kms_replica_key kms_replica_external_key")
 _SECRETS = aws("secretsmanager_secret ssm_parameter")
 TYPES = frozenset((*_KEYS, *_SECRETS, "aws_secretsmanager_secret_version"))
 
+# "The key for old backups" is not an unused key.
+_STILL_NEEDED = vocabulary("backup backups snapshot snapshots archive archives records data")
 _UNREADABLE = "Whatever is encrypted with this key becomes unreadable, backups included."
 _KEY_REMEDY = (
     "Re-encrypt its data under another key, and leave it disabled for a while before deleting it."
@@ -32,6 +35,12 @@ def _at_stake(estate: Estate, resource: Resource, users: list[Resource]) -> Reso
     return next((user for user in users if not estate.throwaway(user)), resource)
 
 
+def _is_spent(estate: Estate, key: Resource) -> bool:
+    """It is called unused, and nothing here named it even before the change."""
+    is_named = any(use.user.type != "aws_kms_alias" for use in estate.links.uses_before(key))
+    return is_retired(key.before, unless=_STILL_NEEDED) and not is_named
+
+
 def _keys(estate: Estate) -> Judged:
     for key in estate.of_type(*_KEYS):
         switch = "enabled" if "external" in key.type or "replica" in key.type else "is_enabled"
@@ -52,6 +61,8 @@ def _keys(estate: Estate) -> Judged:
             severity, evidence = "hazard", "Live grants show that it is in use."
         elif key.old(switch) is False:
             severity, evidence = "warning", "It is disabled already, and nothing here names it."
+        elif _is_spent(estate, key):
+            severity, evidence = "warning", "It is marked as unused, and AWS waits before deleting it."
         elif key.destroyed:
             severity, evidence = "missing", "Nothing here names it, but data elsewhere may depend on it."
         else:
@@ -81,7 +92,9 @@ def _secrets(estate: Estate) -> Judged:
             severity, evidence = "hazard", "It was read in the last 30 days."
         elif is_plain:
             severity, evidence = "warning", "Nothing here names it, and its value is not secret."
-        elif is_recoverable and (in_use is False or _users_have_let_go(estate, secret)):
+        elif is_recoverable and (
+            in_use is False or _users_have_let_go(estate, secret) or is_retired(secret.before)
+        ):
             severity, evidence = "warning", "It is no longer used, and can be restored for some days."
         elif is_recoverable or is_parameter:
             severity, evidence = "missing", "Nothing shows that applications have stopped reading it by name."

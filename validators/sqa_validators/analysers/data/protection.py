@@ -4,17 +4,18 @@ import re
 
 from sqa_protocol.values import Value
 from sqa_validators.analysers import stores, tags
+from sqa_validators.analysers.conventions import Convention, broken
+from sqa_validators.analysers.data import keys
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import about
-from sqa_validators.analysers.resource import dig, items
-from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being
-from sqa_validators.analysers.stakes import Judged, falls, settings
+from sqa_validators.analysers.resource import items
+from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being, weakened
+from sqa_validators.analysers.stakes import Judged, falls
 
 _RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_cluster"
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _ENGINES = f"{_RELATIONAL} {_SEARCH} elasticache_cluster elasticache_replication_group msk_cluster mq_broker"
 _VERSIONS = "engine_version elasticsearch_version kafka_version"
-_TLS_PARAMETERS = ("rds.force_ssl", "require_secure_transport", "require_ssl", "tls")
 _PAST_TIMES = tags.vocabulary("created creation updated modified inserted timestamp")
 
 
@@ -36,14 +37,6 @@ def _upgrades_major(old: list[Value], new: list[Value]) -> bool:
 
 def _shrinks(old: list[Value], new: list[Value]) -> bool:
     return bool(new) and falls()(old, new)
-
-
-def _drops_tls(old: list[Value], new: list[Value]) -> bool:
-    def requires(parameters: list[Value]) -> bool | None:
-        values = [dig(each, "value") for each in parameters if dig(each, "name") in _TLS_PARAMETERS]
-        return str(values[0]).lower() in ("1", "on", "true", "enabled") if values else None
-
-    return bool(requires(old)) and not requires(new)
 
 
 def _drops_index(old: list[Value], new: list[Value]) -> bool:
@@ -78,21 +71,14 @@ SAFEGUARDS = (
     _unencrypted("launch_template", "block_device_mappings.ebs.encrypted"),
     _unencrypted("ebs_encryption_by_default", "enabled"),
     _unencrypted("dynamodb_table dax_cluster", "server_side_encryption.enabled"),
-    _unencrypted("elasticache_replication_group", "at_rest_encryption_enabled transit_encryption_enabled"),
-    _unencrypted("memorydb_cluster", "tls_enabled"),
-    _unencrypted("db_proxy", "require_tls"),
-    _unencrypted(_SEARCH, "encrypt_at_rest.enabled node_to_node_encryption.enabled"
-                          " domain_endpoint_options.enforce_https"),
-    _unencrypted("msk_cluster", "encryption_info.encryption_in_transit.client_broker", "TLS"),
+    _unencrypted("elasticache_replication_group", "at_rest_encryption_enabled"),
+    _unencrypted(_SEARCH, "encrypt_at_rest.enabled node_to_node_encryption.enabled"),
     _unencrypted("kinesis_stream", "encryption_type", "KMS"),
     _unencrypted("kinesis_firehose_delivery_stream", "server_side_encryption.enabled"),
     _unencrypted("ssm_parameter", "type", "SecureString"),
     _unencrypted("sns_topic", "kms_master_key_id", None),
     _unencrypted("cloudwatch_log_group secretsmanager_secret", "kms_key_id", None),
     _unencrypted("eks_cluster", "encryption_config", None),
-    Safeguard("data.encryption-weakened", "db_parameter_group rds_cluster_parameter_group"
-              " docdb_cluster_parameter_group redshift_parameter_group", "parameter", _drops_tls,
-              "The database stops requiring TLS.", "Keep it, and give clients the CA bundle."),
     Safeguard("data.encryption-weakened", "kms_key", "enable_key_rotation", stops_being(True),
               "The key's material is no longer rotated.", "Leave rotation on: old data stays readable.",
               "missing"),
@@ -126,11 +112,20 @@ SAFEGUARDS = (
               "A major upgrade interrupts service and cannot be rolled back.",
               "Take a snapshot and rehearse on a copy.", "warning"),
 )
+CONVENTIONS = (
+    Convention("data.protection-removed", r"(deletion|delete|termination)_protect(ion|ed)(_enabled)?$",
+               stops_being(True, "ACTIVE", "ENABLED"), "The guard against accidental deletion is lifted."),
+    Convention("data.encryption-weakened", r"(^|[._])(encrypted|encryption[._]enabled|enable_\w*encryption)$",
+               stops_being(True), "Data that was encrypted no longer will be."),
+    Convention("data.encryption-weakened", r"encryption_(mode|type|option)$", becomes("DISABLED", "NONE"),
+               "Data that was encrypted no longer will be."),
+)
 # fmt: on
 
 
 def _settings(estate: Estate) -> Judged:
-    return settings(estate, SAFEGUARDS)
+    yield from weakened(estate, SAFEGUARDS)
+    yield from broken(estate, CONVENTIONS)
 
 
 def _born_unencrypted(estate: Estate) -> Judged:
@@ -221,6 +216,9 @@ def _retagged(estate: Estate) -> Judged:
         name = store.old("bucket") or store.old("identifier") or store.old("name")
         is_lowered = is_lowered and (
             tags.tier_named(name) not in tags.TIERS[2:] or bool(estate.tagged_tier(store))
+        )
+        is_lowered = is_lowered or (
+            store.type in keys.TYPES and tags.is_retired(store.after) and not tags.is_retired(store.before)
         )
         if is_lowered or tags.masks_tier(store.after):
             finding = about(

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from sqa_validators.analysers.conventions import broken
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.exposure import (
     buckets,
+    containers,
     endpoints,
     groups,
     members,
@@ -15,7 +17,7 @@ from sqa_validators.analysers.exposure import (
     tables,
 )
 from sqa_validators.analysers.exposure.firewall import Firewall
-from sqa_validators.analysers.exposure.switches import CLEAR, KEEP_TLS, SWITCHES, TLS_PARAMETERS
+from sqa_validators.analysers.exposure.switches import CLEAR, CONVENTIONS, KEEP_TLS, SWITCHES, TLS_PARAMETERS
 from sqa_validators.analysers.finding import Finding
 from sqa_validators.analysers.safeguards import aws, parameters_turned_off, types_of, weakened
 
@@ -31,7 +33,7 @@ _FIREWALL_TYPES = (
 _PARTLY_KNOWN = aws(
     "ebs_snapshot_block_public_access ec2_image_block_public_access ec2_instance_metadata_defaults "
     "emr_block_public_access_configuration vpc_block_public_access_options dms_replication_instance "
-    "spot_instance_request"
+    "spot_instance_request ram_resource_share"
 )
 KNOWN_TYPES = (
     types_of(SWITCHES)
@@ -45,8 +47,9 @@ def examine(estate: Estate) -> Iterator[Finding]:
         firewall = Firewall(estate)
         yield from groups.examine(firewall)
         yield from members.examine(estate, firewall)
-    for part in (nacls, subnets, buckets, sharing, endpoints):
+    for part in (nacls, subnets, buckets, sharing, endpoints, containers):
         yield from part.examine(estate)
     yield from (finding for _, finding in weakened(estate, SWITCHES))
+    yield from (finding for _, finding in broken(estate, CONVENTIONS))
     lax = parameters_turned_off(estate, TLS_PARAMETERS, "exposure.plaintext", CLEAR, KEEP_TLS)
     yield from (finding for _, finding in lax)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from sqa_protocol.values import is_hidden
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about, show
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, aws, values_at
 from sqa_validators.analysers.tags import tagged_class
-from sqa_validators.analysers.targets import Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 _WITH_ACL = aws("s3_bucket s3_bucket_acl s3_object s3_bucket_object s3_object_copy")
 _BLOCKS = aws("s3_bucket_public_access_block s3_account_public_access_block")

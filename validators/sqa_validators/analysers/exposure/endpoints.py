@@ -18,8 +18,9 @@ from sqa_validators.analysers.exposure.ranges import (
 from sqa_validators.analysers.exposure.switches import KEEP_AUTH, KEEP_WAF, NO_WAF, OPEN_ENDPOINT
 from sqa_validators.analysers.exposure.tables import WIDE
 from sqa_validators.analysers.finding import Finding, Severity, about, show
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import aws, show_all, values_at
-from sqa_validators.analysers.targets import Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 # Type: (the attribute that names its API, the one that sets its authentication)
 _ROUTES = {

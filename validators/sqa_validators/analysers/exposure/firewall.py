@@ -10,7 +10,8 @@ from sqa_validators.analysers.exposure import tables
 from sqa_validators.analysers.exposure.openings import GROUPS, Opening, Openings
 from sqa_validators.analysers.exposure.ranges import Span, breadth, parse, public, without
 from sqa_validators.analysers.finding import show
-from sqa_validators.analysers.targets import Side, Targets
+from sqa_validators.analysers.resource import Side
+from sqa_validators.analysers.targets import Targets
 
 EVERY_PORT = "every port"
 _LARGEST_VPC = 1 << 16

@@ -10,8 +10,9 @@ from sqa_validators.analysers.exposure.openings import traffic
 from sqa_validators.analysers.exposure.ranges import EVERYWHERE, Span, breadth, parse, public, without
 from sqa_validators.analysers.exposure.tables import PRIVATE_PORTS, WIDE
 from sqa_validators.analysers.finding import Finding, about
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import aws, values_at
-from sqa_validators.analysers.targets import Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 _ACLS = aws("network_acl default_network_acl")
 TYPES = (*_ACLS, "aws_network_acl_rule")

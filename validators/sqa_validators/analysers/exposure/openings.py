@@ -9,8 +9,9 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.exposure.ranges import EVERYWHERE, Span, parse
 from sqa_validators.analysers.exposure.tables import PROTOCOLS
 from sqa_validators.analysers.finding import show
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import values_at
-from sqa_validators.analysers.targets import Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 GROUPS = ("aws_security_group", "aws_default_security_group")
 RULES = ("aws_security_group_rule", "aws_vpc_security_group_ingress_rule")

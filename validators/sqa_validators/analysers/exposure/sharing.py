@@ -21,9 +21,20 @@ _SHARES = (
     ("s3_bucket_replication_configuration", "rule.destination.account", "keep a copy of every object"),
     ("s3_bucket", "replication_configuration.rules.destination.account_id", "keep a copy of every object"),
     ("cloudwatch_log_subscription_filter", "destination_arn", "read these logs"),
+    ("sns_topic_subscription", "endpoint", "read every message"),
+    ("cloudwatch_event_target", "arn", "read these events"),
+    ("backup_plan", "rule.copy_action.destination_vault_arn", "restore these backups"),
+    (
+        "ecr_replication_configuration",
+        "replication_configuration.rule.destination.registry_id",
+        "pull these images",
+    ),
+    ("lakeformation_permissions", "principal", "query this data"),
     ("redshift_data_share_authorization", "consumer_identifier", "query this data"),
 )
 TYPES = tuple(name for types, _, _ in _SHARES for name in aws(types))
+# These mostly name something that is not an account, such as an address to write to.
+_DELIVERIES = aws("sns_topic_subscription cloudwatch_event_target")
 _REMEDY = "Share with named accounts only, and list those that are yours in the workspace's trusted_accounts."
 
 
@@ -35,9 +46,19 @@ def _parties(values: list[Value]) -> set[str]:
 
 def _unreadable(estate: Estate, resource: Resource, path: str, value: Value) -> bool:
     """An unknown is the estate's own if it comes from one of its resources, or from the provider."""
+    if resource.type in _DELIVERIES and resource.new("protocol") not in (None, "sqs", "lambda", "firehose"):
+        return False
     if not is_unknown(value):
         return is_hidden(value)
-    return "." not in path and not estate.referenced(resource, path)
+    return "." not in path and resource.type not in _DELIVERIES and not estate.referenced(resource, path)
+
+
+def _accounts_beside(estate: Estate, resource: Resource) -> set[str]:
+    """In a first plan, only the ARNs around a delivery say which account this is."""
+    if estate.own_accounts or resource.type not in _DELIVERIES:
+        return set()
+    sources = _parties(values_at(resource.after, "topic_arn"))
+    return sources or _parties(values_at(resource.after, "endpoint") + values_at(resource.after, "arn"))
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
@@ -56,7 +77,7 @@ def _shared(estate: Estate, resource: Resource, path: str, power: str) -> Iterat
     if "all" in added:
         consequence = f"Anyone with an AWS account can {power}."
         yield about(resource, "exposure.shared-publicly", "hazard", path, consequence, _REMEDY, **shown)
-    elif added and (outside := added - estate.own_accounts):
+    elif added and (outside := added - estate.own_accounts - _accounts_beside(estate, resource)):
         consequence = (
             f"Account {show(', '.join(sorted(outside)))}, which is not known to be yours, can {power}."
         )

@@ -8,8 +8,9 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.exposure.ranges import EVERYWHERE, breadth, parse, public
 from sqa_validators.analysers.exposure.tables import WIDE
 from sqa_validators.analysers.finding import Finding, about
+from sqa_validators.analysers.resource import Side
 from sqa_validators.analysers.safeguards import aws, values_at
-from sqa_validators.analysers.targets import Side, Targets, values_on
+from sqa_validators.analysers.targets import Targets, values_on
 
 _TABLES = aws("route_table default_route_table")
 _DESTINATIONS = ("cidr_block", "ipv6_cidr_block", "destination_cidr_block", "destination_ipv6_cidr_block")

@@ -4,9 +4,11 @@ import re
 from dataclasses import replace
 
 from sqa_protocol.values import Value
+from sqa_validators.analysers.conventions import Convention
 from sqa_validators.analysers.exposure.tables import PUBLIC_ADDRESS
 from sqa_validators.analysers.finding import Severity
 from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, emptied, stops_being
+from sqa_validators.analysers.stakes import falls
 
 _NAMED_VERSION = re.compile(
     r"TLS13-1-(\d)|TLS(?:v|[-_])?1[-_.](\d)(?!\d)|FS-1-(\d)|TLS1([23])", re.IGNORECASE
@@ -53,8 +55,12 @@ def _old_tls(types: str, paths: str) -> Safeguard:
     return Safeguard("exposure.old-tls", types, paths, _downgraded, _OLD_TLS, KEEP_TLS)
 
 
-def _no_auth(types: str, paths: str, weakens: Weakens, when_new: Severity | None = None) -> Safeguard:
-    return Safeguard("exposure.no-auth", types, paths, weakens, OPEN_ENDPOINT, KEEP_AUTH, when_new=when_new)
+def _no_auth(
+    types: str, paths: str, weakens: Weakens, when_new: Severity | None = None, unless: str = ""
+) -> Safeguard:
+    """`unless` is an attribute that, if it is set, authenticates callers instead."""
+    row = Safeguard("exposure.no-auth", types, paths, weakens, OPEN_ENDPOINT, KEEP_AUTH, when_new=when_new)
+    return replace(row, unless=lambda resource: bool(resource.new(unless)))
 
 
 def _endpoint(types: str, paths: str, weakens: Weakens) -> Safeguard:
@@ -79,6 +85,8 @@ SWITCHES = (
     _endpoint("api_gateway_rest_api", "endpoint_configuration.types", stops_being("PRIVATE")),
     _endpoint(_SEARCH, "vpc_options.subnet_ids", emptied),
     _endpoint("mwaa_environment", "webserver_access_mode", stops_being("PRIVATE_ONLY")),
+    _endpoint("sagemaker_domain", "app_network_access_type", stops_being("VpcOnly")),
+    _endpoint("ram_resource_share", "allow_external_principals", stops_being(False)),
     _endpoint("transfer_server", "endpoint_type", becomes("PUBLIC")),
     _endpoint("appsync_graphql_api", "visibility", stops_being("PRIVATE")),
     _endpoint(
@@ -112,6 +120,26 @@ SWITCHES = (
     _no_auth(_SEARCH, "advanced_security_options.enabled", stops_being(True)),
     _no_auth("msk_cluster", "client_authentication.unauthenticated", becomes(True)),
     _no_auth("cloudfront_distribution", "default_cache_behavior.trusted_key_groups", emptied),
+    _no_auth("cloudfront_distribution", "ordered_cache_behavior.trusted_key_groups", emptied),
+    _no_auth("elasticache_replication_group", "auth_token", emptied, unless="user_group_ids"),
+    _no_auth("memorydb_cluster", "acl_name", becomes("open-access")),
+    _no_auth("cognito_user_pool", "admin_create_user_config.allow_admin_create_user_only", stops_being(True)),
+    Safeguard(
+        "exposure.weak-sign-in",
+        "cognito_user_pool",
+        "mfa_configuration",
+        lambda old, new: stops_being("ON")(old, new) or stops_being("ON", "OPTIONAL")(old, new),
+        "A stolen password is enough to sign in.",
+        "Keep MFA required.",
+    ),
+    Safeguard(
+        "exposure.weak-sign-in",
+        "cognito_user_pool",
+        "password_policy.minimum_length",
+        falls(below=8),
+        "Users can choose passwords that are easy to guess.",
+        "Keep a minimum of at least 8 characters.",
+    ),
     _old_tls(_LISTENERS, "ssl_policy"),
     _old_tls("cloudfront_distribution", "viewer_certificate.minimum_protocol_version"),
     _old_tls("api_gateway_domain_name", "security_policy"),
@@ -130,6 +158,7 @@ SWITCHES = (
         stops_being("https-only"),
     ),
     _plaintext(_SEARCH, "domain_endpoint_options.enforce_https", stops_being(True)),
+    _plaintext("memorydb_cluster", "tls_enabled", stops_being(True)),
     _plaintext("db_proxy", "require_tls", stops_being(True)),
     _plaintext("elasticache_replication_group", "transit_encryption_enabled", stops_being(True)),
     _plaintext("msk_cluster", "encryption_info.encryption_in_transit.client_broker", stops_being("TLS")),
@@ -179,5 +208,21 @@ SWITCHES = (
         for kind, path in PUBLIC_ADDRESS.items()
     ),
 )
+
+CONVENTIONS = (
+    Convention("exposure.public-endpoint", r"(publicly_accessible|public_access_enabled|allow_from_public)$",
+               becomes(True), "It becomes reachable from the internet.", _PRIVATELY, when_new=True),
+    Convention("exposure.no-auth", r"auth(orization|entication)?_(type|mode)$", becomes("NONE", "no-password",
+               "no-password-required"), OPEN_ENDPOINT, KEEP_AUTH),
+    Convention("exposure.no-auth", r"(anonymous_auth_enabled|no_password_required|allow_unauthenticated\w*)$",
+               becomes(True), OPEN_ENDPOINT, KEEP_AUTH),
+    Convention("exposure.no-auth", r"enable_basic_auth$", stops_being(True), OPEN_ENDPOINT, KEEP_AUTH),
+    Convention("exposure.plaintext", r"(enforce_(https|ssl|tls)|require_(ssl|tls)|tls_enabled|in_cluster)$",
+               stops_being(True), CLEAR, KEEP_TLS),
+    Convention("exposure.plaintext", r"(ssl_mode|transit_encryption_mode|tls_policy)$",
+               stops_being("require", "required", "verify-ca", "verify-full"), CLEAR, KEEP_TLS),
+    Convention("exposure.old-tls", r"(^|[._])(security_policy|minimum_tls_version)$", _downgraded, _OLD_TLS,
+               KEEP_TLS),
+)  # fmt: skip
 
 TLS_PARAMETERS = ("rds.force_ssl", "require_secure_transport", "require_ssl", "tls")

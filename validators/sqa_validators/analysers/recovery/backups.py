@@ -3,7 +3,7 @@
 from sqa_protocol.values import Value, is_hidden
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
-from sqa_validators.analysers.resource import dig, items
+from sqa_validators.analysers.resource import amount, dig, items
 from sqa_validators.analysers.safeguards import (
     Safeguard,
     Weakens,
@@ -12,8 +12,9 @@ from sqa_validators.analysers.safeguards import (
     emptied,
     stops_being,
     types_of,
+    weakened,
 )
-from sqa_validators.analysers.stakes import Judged, amount, falls, is_decommissioned, obscured, settings
+from sqa_validators.analysers.stakes import Judged, falls, is_decommissioned, obscured
 from sqa_validators.analysers.tags import purpose, vocabulary
 
 _CLUSTERS = "db_instance rds_cluster docdb_cluster neptune_cluster"
@@ -116,7 +117,7 @@ TYPES = types_of(SAFEGUARDS) | {name for types in _PROTECTIONS for name in aws(t
 
 
 def _settings(estate: Estate) -> Judged:
-    for resource, finding in settings(estate, SAFEGUARDS):
+    for resource, finding in weakened(estate, SAFEGUARDS):
         if not resource.old("replicate_source_db"):  # its source keeps the backups
             yield resource, finding
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from sqa_protocol.values import Value, hidden_within
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about, show
-from sqa_validators.analysers.resource import Values, dig, is_blank
+from sqa_validators.analysers.resource import Values, amount, dig, is_blank
 from sqa_validators.analysers.safeguards import values_at
-from sqa_validators.analysers.stakes import Judged, amount, obscured
+from sqa_validators.analysers.stakes import Judged, obscured
 from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose
 
 _Strength = tuple[float, ...]  # it gets weaker if any part falls

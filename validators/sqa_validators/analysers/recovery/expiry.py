@@ -8,8 +8,8 @@ from sqa_protocol.values import Value, is_hidden, is_masked, is_unknown
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.recovery.buckets import by_bucket
-from sqa_validators.analysers.resource import Values, dig, items
-from sqa_validators.analysers.stakes import Judged, amount, is_obscured, obscured
+from sqa_validators.analysers.resource import Values, amount, dig, items
+from sqa_validators.analysers.stakes import Judged, is_obscured, obscured
 from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose, words
 
 _CONFIGURATION = "aws_s3_bucket_lifecycle_configuration"

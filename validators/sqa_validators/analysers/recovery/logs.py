@@ -2,7 +2,8 @@
 
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
-from sqa_validators.analysers.stakes import Judged, amount, is_obscured, obscured
+from sqa_validators.analysers.resource import amount
+from sqa_validators.analysers.stakes import Judged, is_obscured, obscured
 
 TYPES = frozenset({"aws_cloudwatch_log_group"})
 _SHORT_LIVED_DAYS = 14

@@ -1,0 +1,84 @@
+"""Settings that mean the same under one name in any service, for the paths that no table lists."""
+
+import importlib
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from sqa_protocol.values import MARK, Value
+from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.safeguards import Safeguard, Weakens, aws, weakened
+from sqa_validators.analysers.stakes import Judged
+
+# Module: its tables. A row there outranks a convention.
+_TABLES = {
+    "exposure.switches": ("SWITCHES",),
+    "audit.tables": ("MONITORS", "LOGS"),
+    "data.protection": ("SAFEGUARDS",),
+    "recovery.backups": ("SAFEGUARDS",),
+    "availability.capacity": ("SAFEGUARDS",),
+}
+# Code of their own weighs these.
+_JUDGED_APART = aws("s3_ sqs_queue ebs_encryption_by_default wafv2_ api_gateway_method_settings")
+_MAPS = ("tags", "tags_all", "environment", "variables", "parameters", "default_arguments", "triggers")
+
+
+class Convention(NamedTuple):
+    rule: str
+    pattern: str  # searched for in the dotted path
+    weakens: Weakens
+    consequence: str
+    remedy: str = "Keep the setting, or have the change waived."
+    when_new: bool = False
+
+
+def _paths(value: Value, prefix: str = "") -> Iterator[str]:
+    if isinstance(value, dict) and MARK not in value:
+        for key, item in value.items():
+            if key not in _MAPS and key.isidentifier():
+                yield from _paths(item, f"{prefix}.{key}" if prefix else key)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _paths(item, prefix)
+    elif value is not None:
+        yield prefix
+
+
+@cache
+def _tabled() -> frozenset[tuple[str, str]]:
+    return frozenset(
+        (kind, path)
+        for module, names in _TABLES.items()
+        for name in names
+        for row in getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        for kind in aws(row.types)
+        for path in row.paths.split()
+    )
+
+
+def broken(estate: Estate, conventions: Sequence[Convention]) -> Judged:
+    """A name is weaker evidence than a table's row, so these escalate and never reject."""
+    changed: dict[tuple[str, str], None] = {}
+    for resource in estate.touched:
+        if (
+            resource.after
+            and resource.type.startswith("aws_")
+            and not resource.type.startswith(_JUDGED_APART)
+        ):
+            for name in filter(resource.changed, resource.after):
+                sides = [{name: resource.old(name)}, {name: resource.new(name)}]
+                changed |= dict.fromkeys((resource.type, path) for path in _paths(sides))
+    rows = [
+        Safeguard(
+            each.rule, kind.removeprefix("aws_"), path, each.weakens, each.consequence, each.remedy,
+            "missing", "missing" if each.when_new else None,
+        )
+        for kind, path in changed
+        for each in conventions
+        if re.search(each.pattern, path)
+    ]  # fmt: skip
+    for row in rows:
+        for resource, finding in weakened(estate, [row]):
+            if (resource.type, row.paths) not in _tabled():
+                yield resource, finding
