@@ -1,6 +1,7 @@
 """Fixtures for the local stack. One stack serves a whole test process; each test takes its own workspace."""
 
 import itertools
+import os
 from contextlib import contextmanager
 
 import pytest
@@ -17,9 +18,13 @@ def marker(value):
 
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory):
+    """On a moto of its own, or on the emulator at $EMULATOR_URL."""
+    from sqa_local.elsewhere import find_emulator, fresh_deployment
     from sqa_local.stack import running_stack
 
-    with running_stack(tmp_path_factory.mktemp("stack")) as running:
+    url = os.environ.get("EMULATOR_URL")
+    elsewhere = {"endpoint": find_emulator(url), "deployment": fresh_deployment()} if url else {}
+    with running_stack(tmp_path_factory.mktemp("stack"), **elsewhere) as running:
         yield running
 
 
@@ -28,7 +33,9 @@ def new_practice(stack):
     from sqa_local.practice import Practice
 
     def make(files=None, policy=None):
-        return Practice(stack, f"w{next(_numbers)}", files or {"marker.tf": marker("one")}, policy)
+        # The name goes into those of resources, and an emulator given by URL remembers earlier runs.
+        name = f"w{next(_numbers)}{stack.deployment.removeprefix('local')}"
+        return Practice(stack, name, files or {"marker.tf": marker("one")}, policy)
 
     return make
 

@@ -27,7 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
             "--dir", type=Path, default=Path("sqa-local"), help="for its files (default: sqa-local)"
         )
     up.add_argument("-d", "--detach", action="store_true", help="run in the background")
-    up.add_argument(
+    emulator = up.add_mutually_exclusive_group()
+    emulator.add_argument(
+        "--endpoint", metavar="URL", help="an emulator that already runs on loopback, or `localstack`"
+    )
+    emulator.add_argument(
         "--port",
         type=int,
         default=0,
@@ -82,6 +86,7 @@ def _try_lock(file: IO[str]) -> bool:
 def _serve(arguments: argparse.Namespace) -> int:
     from sqa_cli.commands.init import project_text
     from sqa_cli.operating.keys import write_keys
+    from sqa_local.elsewhere import STATE_BUCKET, find_emulator, fresh_deployment
     from sqa_local.example import SHOP, write_project
     from sqa_local.stack import REGION, running_stack
     from sqa_protocol.trust import StateLocation
@@ -97,8 +102,12 @@ def _serve(arguments: argparse.Namespace) -> int:
     policy = load_project(Path(), arguments.policy).policy if arguments.policy else None
     stop, folder, name = threading.Event(), arguments.dir, arguments.workspace
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    progress("Starting the emulator, the gate and a validator host")
-    with running_stack(folder, port=arguments.port, provider_mirrors=arguments.provider_mirror) as stack:
+    options = {"port": arguments.port, "provider_mirrors": arguments.provider_mirror}
+    if arguments.endpoint:
+        options |= {"endpoint": find_emulator(arguments.endpoint), "deployment": fresh_deployment()}
+        state = state or StateLocation(bucket=STATE_BUCKET, key=f"{name}.tfstate", region=REGION)
+    progress(f"Starting {'' if arguments.endpoint else 'the emulator, '}the gate and a validator host")
+    with running_stack(folder, **options) as stack:
         trust = stack.add_workspace(name, policy, state)
         state = trust.workspace.state
         for person in trust.people:
