@@ -1,0 +1,1 @@
+"""The checks of `sqa doctor`. None of them changes anything."""

@@ -1,0 +1,89 @@
+# SQA for four accounts: management, tooling, production and staging. docs/deployment.md walks through it.
+
+module "gate" {
+  source    = "../modules/gate"
+  providers = { aws = aws.tooling }
+
+  organisation        = var.organisation
+  artefact            = var.artefact
+  root_administrators = file(var.root_administrators_file)
+  host_queues         = { for name in keys(var.hosts) : name => module.host[name].queue_url }
+  alarm_emails        = var.alarm_emails
+}
+
+module "host" {
+  source    = "../modules/host"
+  providers = { aws = aws.tooling }
+  for_each  = var.hosts
+
+  organisation   = var.organisation
+  name           = each.key
+  gate           = module.gate.for_hosts
+  vpc_id         = var.network.vpc_id
+  subnet_ids     = var.network.subnet_ids
+  bedrock_models = each.value.bedrock_models
+  model_keys     = each.value.model_keys
+}
+
+module "state" {
+  source    = "../modules/state-bucket"
+  providers = { aws = aws.tooling }
+
+  organisation = var.organisation
+  name         = var.organisation.state[0]
+  accounts     = values(var.accounts)
+}
+
+module "tooling" {
+  source    = "../modules/account"
+  providers = { aws = aws.tooling }
+
+  organisation           = var.organisation
+  break_glass_principals = var.break_glass_principals
+  alarm_bus_arn          = module.gate.alarm_bus_arn
+}
+
+module "production" {
+  source    = "../modules/account"
+  providers = { aws = aws.production }
+
+  organisation           = var.organisation
+  break_glass_principals = var.break_glass_principals
+  alarm_bus_arn          = module.gate.alarm_bus_arn
+  workspaces = {
+    shop-prod = {
+      state = { bucket = module.state.name, key = "shop/prod.tfstate" }
+      oidc = {
+        issuer   = "token.actions.githubusercontent.com"
+        subjects = ["repo:${var.github_repository}:ref:refs/heads/main"]
+      }
+    }
+  }
+}
+
+module "staging" {
+  source    = "../modules/account"
+  providers = { aws = aws.staging }
+
+  organisation           = var.organisation
+  break_glass_principals = var.break_glass_principals
+  alarm_bus_arn          = module.gate.alarm_bus_arn
+  workspaces = {
+    shop-staging = {
+      state      = { bucket = module.state.name, key = "shop/staging.tfstate" }
+      principals = [var.agent_role_arn]
+    }
+  }
+}
+
+module "organisation" {
+  source    = "../modules/organisation"
+  providers = { aws = aws.management }
+
+  organisation    = var.organisation
+  protect_targets = var.protect_targets
+  enforce_targets = var.enforce_targets
+
+  # Once the policies are attached, only break-glass can make any of these.
+  depends_on = [module.gate, module.host, module.state, module.tooling, module.production, module.staging]
+}

@@ -1,0 +1,19 @@
+output "gate_url" {
+  description = "For sqa.toml."
+  value       = module.gate.url
+}
+
+output "workspaces" {
+  description = "For `sqa admin draft`."
+  value       = merge(module.production.workspaces, module.staging.workspaces)
+}
+
+output "host_secrets" {
+  description = "For `sqa validator keygen`."
+  value       = { for name, host in module.host : name => host.secret }
+}
+
+output "administrator_policy" {
+  description = "Attach it to the roles of administrators and operators."
+  value       = module.gate.administrator_policy
+}

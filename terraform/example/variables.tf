@@ -1,0 +1,69 @@
+variable "organisation" {
+  description = "The fields of the organisation file: see docs/policies.md."
+  type        = any
+}
+
+variable "accounts" {
+  description = "The gated accounts' numbers."
+  type        = object({ production = string, staging = string })
+}
+
+variable "profiles" {
+  description = "An AWS profile for each account: an administrator's at first, break-glass once the policies are attached."
+  type        = object({ management = string, tooling = string, production = string, staging = string })
+}
+
+variable "artefact" {
+  description = "The folder that `sqa package` wrote."
+  type        = string
+  default     = "artefact"
+}
+
+variable "root_administrators_file" {
+  description = "A file with the output of `sqa admin root`."
+  type        = string
+  default     = "root.json"
+}
+
+variable "break_glass_principals" {
+  description = "The ARNs of IAM users with MFA devices."
+  type        = list(string)
+}
+
+variable "alarm_emails" {
+  description = "Who is told of alarms."
+  type        = set(string)
+}
+
+variable "network" {
+  description = "For the hosts: a VPC in the tooling account, and private subnets with a way out over HTTPS."
+  type        = object({ vpc_id = string, subnet_ids = list(string) })
+}
+
+variable "hosts" {
+  description = "The validator hosts, by name."
+  type        = map(object({ bedrock_models = optional(list(string), []), model_keys = optional(bool, false) }))
+  default     = { main = {} }
+}
+
+variable "github_repository" {
+  description = "The OWNER/NAME whose main branch proposes changes to production."
+  type        = string
+}
+
+variable "agent_role_arn" {
+  description = "The role of the agent that proposes changes to staging."
+  type        = string
+}
+
+variable "protect_targets" {
+  description = "Empty until break-glass has been tried in every account. Then the root's id."
+  type        = set(string)
+  default     = []
+}
+
+variable "enforce_targets" {
+  description = "The units in which changes need the gate."
+  type        = set(string)
+  default     = []
+}

@@ -1,0 +1,15 @@
+output "workspaces" {
+  description = "By name, the fields of [workspace] for `sqa admin draft`, and the role that its proposer assumes."
+  value = { for name, role in aws_iam_role.proposer : name => {
+    account       = local.account
+    mutation_role = aws_iam_role.gated["mutation"].arn
+    reader_role   = aws_iam_role.gated["reader"].arn
+    callers       = ["arn:${local.values.partition}:sts::${local.account}:assumed-role/${role.name}/*"]
+    proposer_role = role.arn
+  } }
+}
+
+output "break_glass_role_arn" {
+  description = "The one role that may change SQA here once the policies are attached."
+  value       = aws_iam_role.break_glass.arn
+}

@@ -1,0 +1,58 @@
+variable "organisation" {
+  description = "The fields of the organisation file: see docs/policies.md."
+  type        = any
+}
+
+variable "break_glass_principals" {
+  description = "The ARNs of the IAM users, with MFA devices, who may assume the break-glass role."
+  type        = list(string)
+
+  validation {
+    condition     = length(var.break_glass_principals) > 0 && alltrue([for arn in var.break_glass_principals : can(regex("^arn:[a-z-]+:iam::[0-9]{12}:user/[\\w+=,.@/-]+$", arn))])
+    error_message = "Give at least one IAM user's ARN. A role's session does not carry the MFA key."
+  }
+}
+
+variable "alarm_bus_arn" {
+  description = "The gate module's output of that name."
+  type        = string
+}
+
+variable "alarm_regions" {
+  description = "Further regions in which to watch break-glass. Name every region that the account can use."
+  type        = set(string)
+  default     = []
+}
+
+variable "workspaces" {
+  description = "By name. Each has a proposer role, for either `principals` or an OIDC issuer that the account already knows."
+  type = map(object({
+    state             = object({ bucket = string, key = string })
+    principals        = optional(list(string), [])
+    oidc              = optional(object({ issuer = string, subjects = list(string) }))
+    planning_policies = optional(list(string)) # ARNs. The default is AWS's ReadOnlyAccess.
+  }))
+  default = {}
+
+  validation {
+    condition     = alltrue([for name in keys(var.workspaces) : can(regex("^[a-z0-9][a-z0-9-]{0,29}$", name))])
+    error_message = "Name each workspace with up to 30 lower-case letters, digits and hyphens."
+  }
+  validation {
+    condition     = alltrue([for each in var.workspaces : (length(each.principals) > 0) != (each.oidc != null)])
+    error_message = "Give each workspace either principals or oidc."
+  }
+  validation {
+    condition = alltrue(flatten([for each in var.workspaces : [
+      [for arn in each.principals : startswith(arn, "arn:")],
+      [for subject in try(each.oidc.subjects, []) : !can(regex("^([a-z_]+:)?[*?]", subject))],
+    ]]))
+    error_message = "Name principals by ARN, and start each OIDC subject with its owner: a wildcard there admits strangers."
+  }
+  validation {
+    condition = alltrue([for each in var.workspaces : anytrue([
+      for place in var.organisation.state : startswith("${each.state.bucket}/${each.state.key}", strcontains(place, "/") ? place : "${place}/")
+    ])])
+    error_message = "Every workspace's state must lie in the organisation's `state`, or no policy guards it."
+  }
+}

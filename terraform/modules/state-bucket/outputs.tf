@@ -1,0 +1,4 @@
+output "name" {
+  description = "For a backend block."
+  value       = aws_s3_bucket.this.bucket
+}
