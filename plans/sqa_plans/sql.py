@@ -21,6 +21,7 @@ _DIALECTS = {
     "redshift": "redshift",
 }  # fmt: skip
 _RUN_COMMENT = re.compile(r"/\*M?!")  # MySQL runs what stands in these
+_SETS_PASSWORD = re.compile(r"(?is)\b(?:password|identified)\b.{0,80}['\"$]")  # in a procedure's body
 _POWERS = {"SUPERUSER", "SUPER", "CREATEROLE", "BYPASSRLS", "REPLICATION", "FILE", "SYSADMIN", "DBA"}
 _POWERFUL_ROLES = re.compile(r".*(?:SUPERUSER|ADMIN)|ROOT|POSTGRES|DB_OWNER|PG_(?:READ|WRITE|EXECUTE)_\w+")
 _HARMLESS_FUNCTIONS = {"now", "gen_random_uuid", "uuid_generate_v4", "nextval", "clock_timestamp"}
@@ -40,10 +41,17 @@ def dialect_of(engine: Any) -> str:
     return _DIALECTS.get(str(engine).lower(), "postgres")
 
 
+def _every_token(sql: str, dialect: str) -> list[Token]:
+    """The library's own tokenizer swallows the rest of a statement such as VACUUM or DO."""
+    known = sqlglot.Dialect.get_or_raise(dialect)
+    tokenizer = type("Tokenizer", (known.tokenizer_class,), {"COMMANDS": set()})
+    return list(tokenizer(dialect=known).tokenize(sql))
+
+
 def without_secrets(sql: str, dialect: str) -> str | None:
     """The script without comments, passwords and credentials. None if that cannot be done safely."""
     try:
-        tokens = sqlglot.tokenize(sql, dialect) if len(sql) <= MAX_CHARACTERS else None
+        tokens = _every_token(sql, dialect) if len(sql) <= MAX_CHARACTERS else None
     except SqlglotError:
         return None
     if tokens is None or _RUN_COMMENT.search(sql):
@@ -53,6 +61,7 @@ def without_secrets(sql: str, dialect: str) -> str | None:
         text = sql[token.start : token.end + 1]
         is_string = token.token_type.name.endswith("STRING")
         is_secret = any(start <= token.end and token.start < end for start, end in spans)
+        is_secret = is_secret or bool(_SETS_PASSWORD.search(token.text))
         if (after_cue and (is_string or text.startswith('"'))) or (is_string and is_secret):
             text = "'(sensitive)'"
         pieces.append(text if token.start == position else f" {text}")

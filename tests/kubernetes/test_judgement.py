@@ -128,6 +128,8 @@ def test_nodes(expected, document, state):
         {"pvs": [DISK]}),
     "served workload": ("workload-deletion hazard", contract("Delete", "deployment", "web"), WEB | {
         "services": [thing("v1", "Service", "web", spec={"selector": {"app": "web"}})]}),
+    "through an owner": ("removal missing", contract("Patch", "pvc", "data", patch={
+        "metadata": {"ownerReferences": [{"kind": "Pod", "name": "gone"}]}}), UNUSED),
     "stopped workload": ("", contract("Delete", "deployment", "web"),
         {"deployments": [workload(replicas=0)]}),
 })  # fmt: skip

@@ -73,6 +73,7 @@ def test_unlisted_backups_escalate():
 
 
 @pytest.mark.parametrize(("engine", "sql"), [
+    ("postgres", "DO $$ BEGIN CREATE ROLE app PASSWORD 'hunter2'; END $$"),
     ("postgres", "ALTER ROLE app PASSWORD 'hunter2'"),
     ("postgres", "CREATE USER app WITH ENCRYPTED PASSWORD $$hunter2$$ -- was hunter2"),
     ("mysql", "CREATE USER 'app'@'%' IDENTIFIED WITH caching_sha2_password BY \"hunter2\""),
@@ -82,6 +83,11 @@ def test_unlisted_backups_escalate():
 def test_passwords_in_sql_reach_no_contract(engine, sql):
     text = json.dumps(job_for(*run(sql, engine)))
     assert "hunter2" not in text and "(sensitive)" in text
+
+
+def test_the_contract_holds_a_statement_that_is_not_understood_in_full():
+    (change,) = job_for(*run("VACUUM FULL orders"))["contract"]["delta"]["changes"]
+    assert change["after"]["sql"] == "VACUUM FULL orders"
 
 
 def stored(name, age, **fields):

@@ -43,7 +43,7 @@ class _Loader(yaml.SafeLoader):
 
 def read_documents(data: bytes, what: str) -> list[Any]:
     """Errors give the place and never the text, which may be a secret."""
-    text = documents.decode(data, what, HINT).strip("\r\n")
+    text = documents.decode(data, what, HINT)
     if text.lstrip().startswith("{"):
         text = text.strip()
         document, end = documents.parse(text, 0, what, HINT)
