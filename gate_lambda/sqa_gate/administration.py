@@ -34,6 +34,12 @@ def publish(recorder: Recorder, request: Request, body: bytes) -> Entry:
             "The workspace's `emulator` is not this gate's. A real gate has none.",
             "Remove it: it would send the session's credentials to that address.",
         )
+    if getattr(trust.workspace, "runner", None) == "codebuild" and not settings.build_project:
+        raise Refusal(
+            "bad_configuration",
+            "The workspace's runner is CodeBuild, but the gate has no project.",
+            "Deploy one first: see docs/operations.md.",
+        )
     if unknown := {each.host for each in trust.registry.validators if each.status == "active"} - set(
         settings.host_queues
     ):

@@ -1,36 +1,37 @@
 """Admit a plan. The order of `admit` is the security argument: nothing here assumes the role."""
 
-from sqa_gate import aws
+from contextlib import suppress
+
 from sqa_gate.authority import Authority
-from sqa_gate.claims import PLAN_AGAIN, claim
-from sqa_gate.execution import Execution, role_session
+from sqa_gate.claims import PLAN_AGAIN, claim, new_claim
+from sqa_gate.execution import Admitted, Execution
+from sqa_gate.ledger import Claim, Entry
 from sqa_gate.recording import Recorder, Request
+from sqa_gate.session import assume_role_arguments
 from sqa_plans import inspection
 from sqa_plans.bundle import Bundle
 from sqa_plans.invariants import InvariantResult, check_invariants
 from sqa_plans.state import read_state
-from sqa_protocol.errors import Refusal
+from sqa_protocol.errors import Refusal, SqaError
 from sqa_protocol.overrides import Override, Petition, VerifiedOverride
-from sqa_protocol.verify import Authorised, Verified
+from sqa_protocol.verify import Verified
 from sqa_protocol.votes import Approval
 
 
-def admit(
-    recorder: Recorder, execution: Execution, request: Request, body: bytes
-) -> tuple[Authorised, bytes | None]:
-    """The authority for the plan, and the state that it will be applied to."""
+def admit(recorder: Recorder, execution: Execution, request: Request, body: bytes, until: float) -> Admitted:
+    """`until` is when this invocation of the gate ends."""
     # 1. The caller may use the workspace, and the proof or the override holds. The rest is the same for both.
     authority = Authority(recorder, request, body)
     verified = authority.verify()
-    proposal, workspace = verified.question.proposal, verified.question.trust.workspace
+    proposal, workspace = verified.question.proposal, verified.question.trust.terraform
     contract, exchange = proposal.contract, recorder.exchange(workspace.name)
     signed = verified.proof if isinstance(verified, VerifiedOverride) else None
 
-    # 2. The workspace is open. The claim checks this again, atomically.
-    claim(verified, recorder.store.ledger(workspace.name).position(), recorder.now())
+    # 2. The workspace is open, and the last apply has ended. The claim checks this again, atomically.
+    claim(verified, execution.settlement.catch_up(workspace.name, authority.position), recorder.now())
 
     # 3. The state is the one that was voted on.
-    state_file = aws.read_state_file(recorder.s3, workspace.state)
+    state_file = recorder.state_file(workspace.state)
     state = read_state(state_file)
     if state.identity != contract.state:
         raise Refusal("stale_state", "The workspace's state has changed since the vote.", PLAN_AGAIN)
@@ -43,25 +44,49 @@ def admit(
     inspection.admit(Bundle.read(exchange.bundle(contract.bundle_digest)), workspace, state_file)
 
     # 6. The plan's own bytes give the changes that were voted on, and a session can be cut down to them.
-    if execution.run(verified, "derive")["delta_digest"] != contract.delta.digest():
+    derived = execution.derive(verified)
+    if derived["delta_digest"] != contract.delta.digest():
         raise Refusal("changes_differ", "The plan does not make the changes that were voted on.", PLAN_AGAIN)
-    role_session(verified)
+    assume_role_arguments(verified)
 
-    # 7. Keep the proof, and claim the epoch. A claim is never handed back.
+    # 7. Keep the proof, make sure of a runner, and claim the epoch. A claim is never handed back.
     kept = (
         Approval(proposal=proposal, proof=verified.proof)
         if isinstance(verified, Verified)
         else Petition(proposal=proposal, proof=authority.submission.proof, signed=signed)
     )
     exchange.put_record(verified.proof.digest(), "approval.json", kept.to_bytes())
-    recorder.record(
-        request,
-        "claimed",
-        signed.override.reason if signed else f"Epoch {contract.seq}.",
-        signed.override.kind if signed else None,
-        lambda position: claim(verified, position, recorder.now()),
+    standby = execution.stand_by(verified, until)
+    ours = new_claim(
+        verified.proof.digest(), recorder.now(), workspace.runner or "lambda", standby.id if standby else None
     )
-    return verified, state_file
+    try:
+        claimed = recorder.record(
+            request,
+            "claimed",
+            signed.override.reason if signed else f"Epoch {contract.seq}.",
+            signed.override.kind if signed else None,
+            lambda position: claim(verified, position, recorder.now(), ours),
+        )
+    except SqaError as error:
+        landed = None if isinstance(error, Refusal) else _landed(recorder, workspace.name, ours)
+        if landed is None:
+            execution.dismiss(standby)
+            raise
+        claimed = landed
+    return Admitted(verified, claimed, ours, derived.get("secrets"), standby)
+
+
+def _landed(recorder: Recorder, workspace: str, ours: Claim) -> Entry | None:
+    """A write that reported an error may still have been made. To walk away would block the workspace."""
+    with suppress(SqaError):
+        for entry in recorder.store.ledger(workspace).backwards():
+            if entry.position.running != ours:
+                break
+            if entry.event.kind == "claimed":
+                recorder.appended(entry)
+                return entry
+    return None
 
 
 def _require_invariant(result: InvariantResult, override: Override | None) -> None:

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from sqa_gate.ledger import BrokenGlass, Entry
-from sqa_protocol.model import Count, Digest, Model, Name, VersionOne
-from sqa_protocol.overrides import SignedOverride
+from sqa_gate.ledger import BrokenGlass, Entry, Position
+from sqa_protocol.model import Count, Digest, Model, Name, Timestamp, VersionOne
+from sqa_protocol.overrides import Reason, SignedOverride
+from sqa_protocol.people import Endorsements
 from sqa_protocol.succession import SignedAdoption
 from sqa_protocol.trust import Trust
 from sqa_protocol.votes import Proof, Text
@@ -46,6 +47,39 @@ class Receipt(Model):
     version: VersionOne = 1
     entry: Entry
     log: str = ""
+
+    @property
+    def running(self) -> bool:
+        """The entry is an apply's claim, and the log is what Terraform has printed so far."""
+        return self.entry.event.kind == "claimed"
+
+
+class Status(Model):
+    type: Literal["sqa.status"] = "sqa.status"
+    version: VersionOne = 1
+    position: Position
+    apply: Receipt | None = None  # absent if no such proof has claimed an epoch
+
+
+class Recovery(Model):
+    """An order to put the state right after an apply: store what Terraform could not, and lift its lock."""
+
+    type: Literal["sqa.recovery"] = "sqa.recovery"
+    version: VersionOne = 1
+    deployment: Name
+    workspace: Name
+    number: Count  # shared with freezes and reviews, so that each works once
+    reason: Reason
+    lock_id: Text | None = None  # a lock to lift although the troubled apply did not take it
+    keep_current_state: bool = False
+    expires_at: Timestamp
+
+
+class SignedRecovery(Model):
+    type: Literal["sqa.signed-recovery"] = "sqa.signed-recovery"
+    version: VersionOne = 1
+    recovery: Recovery
+    signatures: Endorsements
 
 
 class VoteRequest(Model):

@@ -18,8 +18,8 @@ class Authority:
     def __init__(self, recorder: Recorder, request: Request, body: bytes) -> None:
         self._recorder, self._request = recorder, request
         self._trust: Trust
-        self._position: Position
-        self._trust, self._position = authorise(
+        self.position: Position
+        self._trust, self.position = authorise(
             recorder.store, request.workspace, request.caller, proposing=True
         )
         self.submission = submission = Submission.from_bytes(body)
@@ -54,7 +54,7 @@ class Authority:
             self.submission.proof,
             self.submission.override,
             self._trust,
-            seq=self._position.seq,
+            seq=self.position.seq,
             now=self._recorder.now(),
         )
         self._request.signers = names(verified.signers)
@@ -62,7 +62,7 @@ class Authority:
         return verified
 
     def _verify_proof(self) -> Verified:
-        proof, seq, now = self.submission.proof, self._position.seq, self._recorder.now()
+        proof, seq, now = self.submission.proof, self.position.seq, self._recorder.now()
         if proof is None:
             pose(self._proposal, self._trust, seq=seq, now=now)
             raise Refusal("no_proof", "The proposer has no full set of votes.", PLAN_AGAIN)

@@ -12,18 +12,34 @@ from sqa_protocol.trust import StateLocation
 
 Session = Any  # boto3.Session
 Client = Any
+Keys = dict[str, Any]  # as AssumeRole returns them
 
 MAX_STATE_BYTES = 256 * 2**20
+
+_KEY_ARGUMENTS = {
+    "AccessKeyId": "aws_access_key_id",
+    "SecretAccessKey": "aws_secret_access_key",
+    "SessionToken": "aws_session_token",
+}
 
 
 class AwsError(SqaError):
     pass
 
 
-def client(session: Session, service: str, region: str | None = None, **config: Any) -> Client:
+def client(
+    session: Session, service: str, region: str | None = None, keys: Keys | None = None, **config: Any
+) -> Client:
+    """With `keys` it calls as that assumed role, and not as the session."""
     defaults = {"connect_timeout": 5, "retries": {"mode": "standard"}, "max_pool_connections": 32}
+    given = {argument: keys[name] for name, argument in _KEY_ARGUMENTS.items()} if keys else {}
     with calling(f"set up a client for {service}"):
-        return session.client(service, region_name=region, config=Config(**(defaults | config)))
+        return session.client(service, region_name=region, config=Config(**(defaults | config)), **given)
+
+
+def assume(sts: Client, role: str, arguments: dict[str, Any]) -> Keys:
+    with calling(f"assume {role}"):
+        return dict(sts.assume_role(**arguments)["Credentials"])
 
 
 def error_code(error: ClientError) -> str:

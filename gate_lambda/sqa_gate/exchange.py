@@ -1,7 +1,8 @@
 """The S3 bucket through which large things travel.
 
 Proposers write `bundles/` and `proposals/`, hosts write `votes/`, and the gate alone writes `records/`.
-Nothing read from it is trusted: it is named by its digest, or it is signed.
+`runs/` may hold secrets: the gate alone reads it, and lets a runner write there by signed URL.
+Nothing else read from it is trusted: it is named by its digest, or it is signed.
 """
 
 import re
@@ -30,8 +31,27 @@ class Exchange:
 
     def bundle_url(self, digest: str) -> str:
         """Lets the runner, whose own role can do nothing, fetch one bundle."""
-        where = {"Bucket": self._bucket, "Key": self._key("bundles", digest)}
-        return str(self._s3.generate_presigned_url("get_object", where, _URL_LIFETIME_SECONDS))
+        return self._url("get_object", self._key("bundles", digest), _URL_LIFETIME_SECONDS)
+
+    def put_job(self, mailbox: str, sealed: bytes) -> None:
+        self._put("runs", f"jobs/{mailbox}", sealed)
+
+    def job_url(self, mailbox: str) -> str:
+        return self._url("get_object", self._key("runs", f"jobs/{mailbox}"), _URL_LIFETIME_SECONDS)
+
+    def run_folder(self, proof_digest: str) -> str:
+        return f"{self._bucket}/{self._key('runs', proof_digest)}"
+
+    def put_run_file(self, proof_digest: str, name: str, data: bytes) -> None:
+        self._put("runs", f"{proof_digest}/{name}", data)
+
+    def run_file(self, proof_digest: str, name: str) -> bytes | None:
+        key = self._key("runs", f"{proof_digest}/{name}")
+        return aws.read_object(self._s3, self._bucket, key, aws.MAX_STATE_BYTES)
+
+    def run_file_url(self, proof_digest: str, name: str, seconds: int) -> str:
+        """Lets the runner write that one object."""
+        return self._url("put_object", self._key("runs", f"{proof_digest}/{name}"), seconds)
 
     def put_proposal(self, proposal: Proposal) -> str:
         return self._put_by_digest("proposals", proposal.to_bytes())
@@ -74,6 +94,12 @@ class Exchange:
 
     def _key(self, area: str, name: str) -> str:
         return f"{area}/{self._workspace}/{name}"
+
+    def _url(self, operation: str, key: str, seconds: int) -> str:
+        with aws.calling("sign a URL for the runner"):
+            return str(
+                self._s3.generate_presigned_url(operation, {"Bucket": self._bucket, "Key": key}, seconds)
+            )
 
     def _get(self, area: str, name: str) -> bytes | None:
         return aws.read_object(self._s3, self._bucket, self._key(area, name), MAX_DOCUMENT_BYTES)

@@ -1,79 +1,160 @@
-"""After the claim: assume the role, run Terraform, and settle the outcome."""
+"""After the claim: assume the role, and hand the plan to the workspace's runner."""
 
+import base64
+import json
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from sqa_gate import aws
 from sqa_gate.api import Receipt
-from sqa_gate.ledger import Position
-from sqa_gate.recording import Recorder, Request
-from sqa_gate.runner_client import Runner
-from sqa_gate.session import session_arguments
+from sqa_gate.builds import Builds, Standby
+from sqa_gate.claims import SESSION_SECONDS
+from sqa_gate.exchange import Exchange
+from sqa_gate.ledger import Claim, Entry
+from sqa_gate.recording import Recorder
+from sqa_gate.reports import ERRORED_STATE, PROGRESS, REPORT, Report
+from sqa_gate.runner_client import Runner, RunnerDied, RunnerNotStarted
+from sqa_gate.session import assume_role_arguments
+from sqa_gate.settlement import Settlement
 from sqa_protocol.errors import Refusal, SqaError
 from sqa_protocol.verify import Authorised
 
+SHORTEST_APPLY_SECONDS = 240  # with less of the gate's time left, no epoch is claimed
 
-def role_session(verified: Authorised) -> dict[str, Any]:
-    """The arguments of AssumeRole. The source identity is the digest of the proof, or of the override."""
-    question = verified.question
-    return session_arguments(question.trust.workspace, question.proposal.contract, verified.proof.digest())
+_SAVING_SECONDS = 90  # from the interrupt to the kill
+_REPORTING_SECONDS = {"lambda": 45, "codebuild": 120}  # from the kill to the end of the gate or the session
+
+
+@dataclass(frozen=True)
+class Admitted:
+    verified: Authorised
+    claimed: Entry
+    claim: Claim
+    secrets: list[str] | None
+    standby: Standby | None
 
 
 class Execution:
-    def __init__(self, recorder: Recorder, sts: aws.Client, runner: Runner) -> None:
+    def __init__(
+        self, recorder: Recorder, sts: aws.Client, runner: Runner, builds: Builds | None = None
+    ) -> None:
         self._recorder = recorder
         self._sts = sts
         self._runner = runner
+        self._builds = builds
+        self.settlement = Settlement(recorder, builds)
 
-    def apply(self, request: Request, verified: Authorised, state_before: bytes | None) -> Receipt:
-        kind, message, log = self._execute(verified, state_before)
-
-        def release(position: Position) -> Position:
-            ours = position.running and position.running.proof_digest == request.proof_digest
-            return position.replace(running=None) if ours else position
-
-        entry = self._recorder.record(request, kind, message, move=release)
-        exchange = self._recorder.exchange(request.workspace)
-        exchange.put_record(verified.proof.digest(), "apply.log", log.encode())
-        return Receipt(entry=entry, log=log)
-
-    def _execute(self, verified: Authorised, state_before: bytes | None) -> tuple[str, str, str]:
-        """The outcome's kind, its message, and Terraform's log."""
-        try:
-            with aws.calling("assume the mutation role"):
-                session = self._sts.assume_role(**role_session(verified))["Credentials"]
-        except SqaError as error:
-            return "failed", f"Nothing was applied. {error.message}", ""
-        credentials = {
-            "AWS_ACCESS_KEY_ID": session["AccessKeyId"],
-            "AWS_SECRET_ACCESS_KEY": session["SecretAccessKey"],
-            "AWS_SESSION_TOKEN": session["SessionToken"],
-        }
-        try:
-            answer = self.run(verified, "apply", credentials=credentials)
-            if answer["exit_code"] == 0:
-                return "applied", "Terraform applied the plan.", answer["log"]
-            state_after = aws.read_state_file(self._recorder.s3, verified.question.trust.workspace.state)
-        except Refusal as refusal:
-            return "failed", f"Nothing was applied. {refusal.message}", ""
-        except SqaError as error:
-            return "unknown", f"The plan may have been applied in part. {error.message}", ""
-        if state_after == state_before:
-            return "failed", "Terraform failed, and the state is unchanged.", answer["log"]
-        return "partial", "Terraform failed after it had changed the state.", answer["log"]
-
-    def run(self, verified: Authorised, action: str, **extra: object) -> dict[str, Any]:
-        workspace = verified.question.trust.workspace
-        digest = verified.question.proposal.contract.bundle_digest
-        url = self._recorder.exchange(workspace.name).bundle_url(digest)
-        answer = self._runner(
-            {
-                "action": action,
-                "bundle_url": url,
-                "bundle_digest": digest,
-                "emulator": workspace.emulator,
-                **extra,
-            }
-        )
+    def derive(self, verified: Authorised) -> dict[str, Any]:
+        """Always on the Lambda runner, and with no credentials."""
+        answer = self._runner(self._job(verified, "derive"))
         if "refusal" in answer:
             raise Refusal(**answer["refusal"])
         return answer
+
+    def stand_by(self, verified: Authorised, until: float) -> Standby | None:
+        """Make sure that the workspace's runner can begin before `until`, when this invocation ends."""
+        workspace, left = verified.question.trust.terraform, until - self._recorder.now()
+        if left < SHORTEST_APPLY_SECONDS:
+            message = "Checking the plan left too little time to apply it."
+            raise Refusal("out_of_time", message, "Try again, or split the workspace.")
+        if workspace.runner != "codebuild":
+            return None
+        if self._builds is None:
+            raise Refusal("runner_failed", "The gate has no CodeBuild project.", "See docs/operations.md.")
+        return self._builds.stand_by(self._recorder.exchange(workspace.name), left - SHORTEST_APPLY_SECONDS)
+
+    def dismiss(self, standby: Standby | None) -> None:
+        if standby and self._builds:
+            self._builds.dismiss(standby.id)
+
+    def apply(self, admitted: Admitted, until: float) -> Receipt:
+        """The outcome; or the claim, if the apply is still running or may be."""
+        exchange = self._recorder.exchange(admitted.claimed.workspace)
+        try:
+            job = self._authorised_job(admitted, exchange, until)
+        except SqaError as error:
+            self.dismiss(admitted.standby)
+            return self._conclude(admitted, Report(ending="not_started", reason=error.message))
+        try:
+            if admitted.standby and self._builds:
+                self._builds.hand_over(exchange, admitted.standby, job)
+                return Receipt(entry=admitted.claimed)
+            answer = self._runner(job)
+        except RunnerNotStarted as error:
+            return self._conclude(admitted, Report(ending="not_started", reason=error.message))
+        except RunnerDied:
+            if stored := self.settlement.report(admitted.claimed):
+                return self._conclude(admitted, stored, stored=True)
+            return self._conclude(admitted, self.settlement.presumed_dead(admitted.claimed))
+        except SqaError:  # the job may have arrived: only a report or the claim's deadline can tell
+            self._recorder.emit("RunnerUnreachable")
+            return Receipt(entry=admitted.claimed)
+        if packed := answer.get("errored_state"):
+            with suppress(SqaError):  # the outcome will say that it was not kept
+                state = zlib.decompress(base64.b64decode(packed))
+                exchange.put_run_file(admitted.claim.proof_digest, ERRORED_STATE, state)
+        return self._conclude(admitted, Report.from_json(answer["report"]), stored=answer["stored"])
+
+    def _conclude(self, admitted: Admitted, report: Report, *, stored: bool = False) -> Receipt:
+        if not stored:
+            self.settlement.keep(admitted.claimed, report)
+        return self.settlement.conclude(
+            admitted.claimed, report, admitted.verified.question.proposal.contract
+        )
+
+    def _authorised_job(self, admitted: Admitted, exchange: Exchange, until: float) -> dict[str, Any]:
+        claim, began = admitted.claim, self._recorder.now()
+        runner = claim.runner or "lambda"
+        seconds = SESSION_SECONDS[runner]
+        if admitted.standby:
+            exchange, until = self._courier(exchange, admitted), began + seconds
+        session = aws.assume(
+            self._sts, "the mutation role", assume_role_arguments(admitted.verified, seconds=seconds)
+        )
+        if self._recorder.now() + seconds > claim.deadline:
+            raise SqaError("AWS was so slow that the session would have outlived its claim.")
+        kill_at = min(until, began + seconds) - _REPORTING_SECONDS[runner]
+        return self._job(admitted.verified, "apply") | {
+            "credentials": {
+                "AccessKeyId": session["AccessKeyId"],
+                "SecretAccessKey": session["SecretAccessKey"],
+                "Token": session["SessionToken"],
+                "Expiration": session["Expiration"].isoformat(timespec="seconds"),
+            },
+            "secrets": admitted.secrets,
+            "interrupt_at": kill_at - _SAVING_SECONDS,
+            "kill_at": kill_at,
+            "uploads": {
+                name: exchange.run_file_url(claim.proof_digest, name, seconds)
+                for name in (REPORT, PROGRESS, ERRORED_STATE)
+            },
+        }
+
+    def _courier(self, exchange: Exchange, admitted: Admitted) -> Exchange:
+        """A URL dies with the credentials that signed it, and Lambda does not say when the gate's do."""
+        role, digest = self._recorder.settings.courier_role or "", admitted.claim.proof_digest
+        folder = f"arn:{role.split(':')[1]}:s3:::{exchange.run_folder(digest)}/*"
+        grants = [
+            {"Effect": "Allow", "Action": "s3:PutObject", "Resource": folder},
+            {"Effect": "Allow", "Action": "kms:GenerateDataKey", "Resource": "*"},
+        ]
+        asked = {
+            "RoleArn": role,
+            "RoleSessionName": digest,
+            "DurationSeconds": SESSION_SECONDS["codebuild"],
+            "Policy": json.dumps({"Version": "2012-10-17", "Statement": grants}),
+        }
+        keys = aws.assume(self._sts, "the courier role", asked)
+        return self._recorder.exchange(admitted.claimed.workspace, keys)
+
+    def _job(self, verified: Authorised, action: str) -> dict[str, Any]:
+        workspace = verified.question.trust.terraform
+        digest = verified.question.proposal.contract.bundle_digest
+        return {
+            "action": action,
+            "bundle_url": self._recorder.exchange(workspace.name).bundle_url(digest),
+            "bundle_digest": digest,
+            "emulator": workspace.emulator,
+        }

@@ -3,18 +3,22 @@
 import time
 from collections.abc import Callable
 
-from sqa_gate import administration, aws
+from sqa_gate import administration, aws, recovery
 from sqa_gate.access import authorise
 from sqa_gate.admission import admit
-from sqa_gate.api import Briefing, Receipt
+from sqa_gate.api import Briefing, Receipt, Status
 from sqa_gate.authority import Authority
+from sqa_gate.builds import Builds
 from sqa_gate.execution import Execution
 from sqa_gate.ledger import Position
 from sqa_gate.metrics import Emit, cloudwatch
 from sqa_gate.recording import Recorder, Request
 from sqa_gate.runner_client import Runner
 from sqa_gate.settings import Settings
+from sqa_protocol.errors import SqaError
 from sqa_protocol.trust import Trust
+
+_LAMBDA_SECONDS = 900
 
 
 class Gate:
@@ -28,7 +32,14 @@ class Gate:
     ) -> None:
         self.recorder = Recorder(session, settings, clock, emit or cloudwatch(settings.deployment))
         self.store = self.recorder.store
-        self._execution = Execution(self.recorder, aws.client(session, "sts"), runner)
+        self._sts = aws.client(session, "sts", read_timeout=10)
+        builds = None
+        if settings.build_project:
+            builds = Builds(
+                aws.client(session, "codebuild"), aws.client(session, "logs"), settings.build_project
+            )
+        self._execution = Execution(self.recorder, self._sts, runner, builds)
+        self._settlement = self._execution.settlement
 
     def authorise(self, workspace: str, caller: str) -> tuple[Trust, Position]:
         """For reading."""
@@ -51,11 +62,31 @@ class Gate:
         with self.recorder.refusals(request):
             return Receipt(entry=Authority(self.recorder, request, body).record_decision())
 
-    def apply(self, workspace: str, caller: str, body: bytes) -> Receipt:
+    def apply(
+        self, workspace: str, caller: str, body: bytes, seconds_left: float = _LAMBDA_SECONDS
+    ) -> Receipt:
+        request, until = Request(workspace, caller), self.recorder.now() + seconds_left
+        with self.recorder.refusals(request):
+            admitted = admit(self.recorder, self._execution, request, body, until)
+        return self._execution.apply(admitted, until)
+
+    def status(self, workspace: str, caller: str, proof_digest: str | None = None) -> Status:
+        position = self._settlement.catch_up(workspace, self.authorise(workspace, caller)[1])
+        return Status(position=position, apply=self._settlement.receipt(workspace, position, proof_digest))
+
+    def recover(self, workspace: str, caller: str, body: bytes) -> Receipt:
         request = Request(workspace, caller)
         with self.recorder.refusals(request):
-            verified, state_file = admit(self.recorder, self._execution, request, body)
-        return self._execution.apply(request, verified, state_file)
+            return Receipt(entry=recovery.recover(self.recorder, self._settlement, self._sts, request, body))
+
+    def sweep(self) -> None:
+        """Settle the applies that nobody is following, so that their alarms do not wait for a visitor."""
+        for workspace in self.store.workspaces():
+            try:
+                if newest := self.store.ledger(workspace).newest():
+                    self._settlement.catch_up(workspace, newest.position)
+            except SqaError:
+                self.recorder.emit("SweepFailed")
 
     def publish(self, workspace: str, caller: str, body: bytes) -> Receipt:
         request = Request(workspace, caller)

@@ -13,6 +13,9 @@ from sqa_gate.settings import Settings
 
 
 def handler(event: dict[str, Any], context: Any) -> dict[str, Any]:
+    if event.get("source") == "aws.events":  # the schedule; a Function URL's events have no such field
+        _deployed_gate().sweep()
+        return {}
     return respond(_deployed_gate(), event, context)
 
 

@@ -5,9 +5,10 @@ switch and the pointer to the trusted configuration. An append is one conditiona
 That makes a claim atomic, and makes it impossible without its record.
 """
 
+import hmac
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 from botocore.exceptions import ClientError
@@ -20,10 +21,24 @@ from sqa_protocol.votes import Text
 
 _ATTEMPTS = 200
 
+Seal = Callable[[str], str | None]  # from an entry's digest
+
 
 class Claim(Model):
     proof_digest: Digest
-    deadline: Timestamp
+    deadline: Timestamp  # by then its session has expired
+    runner: Name | None = None  # a claim that has one never lapses: it must be settled
+    build: Text | None = None
+    attempt: Digest | None = None  # random, to tell it from a claim by another delivery of the same proof
+
+
+class Trouble(Model):
+    """An apply that may have left the state behind reality, or locked."""
+
+    proof_digest: Digest
+    began_at: Timestamp
+    ended_at: Timestamp
+    serial: Count | None = None  # the stored state's, when the apply was settled
 
 
 class BrokenGlass(Model):
@@ -40,6 +55,7 @@ class Position(Model):
     orders: Count | None = None  # how many have been carried out
     glass_broken_at: list[Timestamp] | None = None  # the uses that count against the daily limit
     unreviewed: list[BrokenGlass] | None = None
+    unrecovered: Trouble | None = None  # nothing is applied until `sqa recover`
 
 
 class Event(Model):
@@ -54,6 +70,7 @@ class Event(Model):
     proposal_digest: Digest | None = None
     proof_digest: Digest | None = None
     signers: list[Name] | None = None
+    invariants: dict[Name, Name] | None = None  # after an apply: holds, broken or undecided
 
 
 class Entry(Model):
@@ -80,7 +97,9 @@ class Ledger:
         table: str,
         workspace: str,
         appended: Callable[[Entry], None] = lambda _: None,
+        seal: Seal = lambda _: None,
     ) -> None:
+        self._seal = seal
         self._appended = appended
         self._dynamodb = dynamodb
         self._table = table
@@ -88,6 +107,26 @@ class Ledger:
 
     def entries(self, *, limit: int, before: int | None = None) -> list[Entry]:
         """Newest first. A page may be shorter than `limit`; the last one ends with index 0."""
+        return [self._read(item) for item in self._items(limit, before)]
+
+    def backwards(self) -> Iterator[Entry]:
+        """Every entry, newest first, read as it is needed."""
+        before, limit = None, 8
+        while before != 0 and (page := self.entries(limit=limit, before=before)):
+            yield from page
+            before, limit = page[-1].index, 200
+
+    def sealed(self, index: int) -> Entry | None:
+        """That entry, if the gate wrote it."""
+        for item in self._items(1, index + 1):
+            if item["sk"] == _sort_key(index) and "seal" in item:
+                entry = self._read(item)
+                expected = self._seal(entry.digest())
+                if expected and hmac.compare_digest(item["seal"].get("S", "").encode(), expected.encode()):
+                    return entry
+        return None
+
+    def _items(self, limit: int, before: int | None) -> list[dict[str, Any]]:
         with aws.calling("read the ledger"):
             page = self._dynamodb.query(
                 TableName=self._table,
@@ -100,7 +139,7 @@ class Ledger:
                 ConsistentRead=True,
                 Limit=limit,
             )
-        return [self._read(item) for item in page["Items"]]
+        return list(page["Items"])
 
     def newest(self) -> Entry | None:
         return next(iter(self.entries(limit=1)), None)
@@ -117,13 +156,15 @@ class Ledger:
         move: Callable[[Position], Position] | None = None,
         *,
         start: Position | None = None,
+        after: Entry | None = None,
     ) -> Entry:
         """Record an event. `move` sees the position that the entry will follow, and may refuse by raising.
 
-        `start` is the position of a workspace that has no entry yet.
+        `start` is the position of a workspace that has no entry yet. `after` is a guess at the newest entry,
+        which saves a read. `move` must accept it.
         """
         for attempt in range(_ATTEMPTS):
-            last = self.newest()
+            last = after if after and attempt == 0 else self.newest()
             position = last.position if last else start
             if position is None:
                 raise self._unknown_workspace()
@@ -161,6 +202,7 @@ class Ledger:
     def _write(self, entry: Entry) -> bool:
         # The token tells our own write, repeated by the SDK after a lost reply, from a rival's equal one.
         token = {"S": random.SystemRandom().randbytes(16).hex()}
+        seal = self._seal(entry.digest())
         with aws.calling("write the ledger"):
             try:
                 self._dynamodb.put_item(
@@ -170,7 +212,8 @@ class Ledger:
                         "sk": _sort_key(entry.index),
                         "document": {"S": entry.to_bytes().decode()},
                         "write_token": token,
-                    },
+                    }
+                    | ({"seal": {"S": seal}} if seal else {}),
                     ConditionExpression="attribute_not_exists(pk) OR write_token = :token",
                     ExpressionAttributeValues={":token": token},
                 )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from sqa_gate.ledger import Event
+from sqa_gate.ledger import Entry
+from sqa_gate.outcomes import OUTCOMES
 
 Emit = Callable[[str], None]
 
@@ -14,6 +15,7 @@ _BY_KIND = {
     "failed": "ApplyFailed",
     "partial": "ApplyFailed",
     "unknown": "ApplyFailed",
+    "recovered": "Recovered",
     "frozen": "Frozen",
     "unfrozen": "Unfrozen",
     "configured": "ConfigurationChanged",
@@ -21,9 +23,15 @@ _BY_KIND = {
 _BY_CLAIM = {"break-glass": "BreakGlass", "approve": "OperatorApproval"}
 
 
-def metrics_of(event: Event) -> list[str]:
+def metrics_of(entry: Entry) -> list[str]:
+    event = entry.event
     name = _BY_CLAIM.get(event.code or "") if event.kind == "claimed" else _BY_KIND.get(event.kind)
-    return [name] if name else []
+    names = [name] if name else []
+    if event.kind in OUTCOMES and entry.position.unrecovered:
+        names.append("RecoveryNeeded")
+    if "broken" in (event.invariants or {}).values():
+        names.append("InvariantBroken")
+    return names
 
 
 def cloudwatch(deployment: str) -> Emit:

@@ -1,17 +1,26 @@
 """Shared recording: every decision becomes a ledger entry, an anchor outside the table, and a metric."""
 
+import logging
+import re
+import threading
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from sqa_gate import aws
 from sqa_gate.exchange import Exchange
-from sqa_gate.ledger import Entry, Event, Position
+from sqa_gate.ledger import Anchor, Entry, Event, Position
 from sqa_gate.metrics import Emit, metrics_of
+from sqa_gate.seals import Seals
 from sqa_gate.settings import Settings
 from sqa_gate.store import Store
 from sqa_protocol.errors import FormatError, Refusal, SqaError
+from sqa_protocol.trust import StateLocation
 from sqa_protocol.votes import MAX_TEXT
+
+_MENDED_AT_ONCE = 100
 
 
 @dataclass
@@ -24,6 +33,8 @@ class Request:
     proposal_digest: str | None = None
     proof_digest: str | None = None  # of the proof, or of the override that stands in for it
     signers: list[str] | None = None
+    invariants: dict[str, str] | None = None
+    move: Callable[[Position], Position] | None = None  # what a refusal must undo
 
 
 class Recorder:
@@ -31,16 +42,49 @@ class Recorder:
         self, session: aws.Session, settings: Settings, clock: Callable[[], float], emit: Emit
     ) -> None:
         self.settings = settings
-        self.store = Store(aws.client(session, "dynamodb"), settings.table, self._appended)
-        self.s3 = aws.client(session, "s3", signature_version="s3v4")
+        self._session = session
+        self._making_a_client = threading.Lock()  # a boto3 session is not safe across threads
+        self.s3 = self.s3_client()
+        self._s3_by_region = {self.s3.meta.region_name: self.s3}
+        seals = Seals(self.s3, settings.exchange_bucket)
+        dynamodb = aws.client(session, "dynamodb", read_timeout=10)
+        self.store = Store(dynamodb, settings.table, self.appended, seals.of)
         self.emit = emit
         self._clock = clock
 
     def now(self) -> int:
         return int(self._clock())
 
-    def exchange(self, workspace: str) -> Exchange:
-        return Exchange(self.s3, self.settings.exchange_bucket, workspace)
+    def exchange(self, workspace: str, keys: aws.Keys | None = None) -> Exchange:
+        return Exchange(
+            self.s3_client(keys=keys) if keys else self.s3, self.settings.exchange_bucket, workspace
+        )
+
+    def s3_client(self, region: str | None = None, keys: aws.Keys | None = None) -> aws.Client:
+        # By default boto3 signs URLs for the global endpoint, which redirects for a new bucket.
+        style = {"addressing_style": "path" if self.settings.emulator else "virtual"}
+        with self._making_a_client:
+            return aws.client(self._session, "s3", region, keys, signature_version="s3v4", s3=style)
+
+    def state_file(self, location: StateLocation) -> bytes | None:
+        if location.region not in self._s3_by_region:
+            self._s3_by_region[location.region] = self.s3_client(location.region)
+        return aws.read_state_file(self._s3_by_region[location.region], location)
+
+    def anchors(self, workspace: str, token: str | None) -> tuple[list[Anchor], str | None]:
+        """One page. Where the gate stopped between an entry and its anchor, the anchor is written now."""
+        exchange, ledger = self.exchange(workspace), self.store.ledger(workspace)
+        found, following = exchange.anchors(token)
+        present = {anchor.index for anchor in found}
+        first = int(token[:16]) + 1 if token and re.match("[0-9]{16}", token) else 0
+        newest = None if following else ledger.newest()
+        last = newest.index if newest else max(present, default=-1)
+        for index in islice((i for i in range(first, last + 1) if i not in present), _MENDED_AT_ONCE):
+            with suppress(Refusal):  # an unreadable entry is the reader's to report
+                if entry := ledger.sealed(index):
+                    exchange.put_anchor(entry)
+                    found.append(Anchor(index=index, entry_digest=entry.digest()))
+        return found, following
 
     def record(
         self,
@@ -49,6 +93,7 @@ class Recorder:
         message: str,
         code: str | None = None,
         move: Callable[[Position], Position] | None = None,
+        after: Entry | None = None,
     ) -> Entry:
         event = Event(
             kind=kind,
@@ -60,28 +105,41 @@ class Recorder:
             proposal_digest=request.proposal_digest,
             proof_digest=request.proof_digest,
             signers=request.signers,
+            invariants=request.invariants,
         )
-        return self.store.ledger(request.workspace).append(event, move)
+        return self.store.ledger(request.workspace).append(event, move, after=after)
 
     @contextmanager
     def refusals(self, request: Request) -> Iterator[None]:
         """Record whatever stops the request, and pass it on."""
         try:
             yield
-        except SqaError as caught:
-            malformed = isinstance(caught, FormatError)
-            error = Refusal("malformed", caught.message, caught.hint) if malformed else caught
+        except Exception as caught:
+            error = _explained(caught)
             code = error.code if isinstance(error, Refusal) else "gate_error"
             try:
-                self.record(request, "refused", error.message, code)
-            except Refusal:  # there is no ledger to write in, and the first reason is the useful one
+                self.record(request, "refused", error.message, code, request.move)
+            except SqaError:  # the ledger is absent or failing, and the first reason is the useful one
                 self.emit("Refused")
             raise error from None
 
-    def _appended(self, entry: Entry) -> None:
-        for name in metrics_of(entry.event):
+    def appended(self, entry: Entry) -> None:
+        for name in metrics_of(entry):
             self.emit(name)
         try:
             self.exchange(entry.workspace).put_anchor(entry)
         except SqaError:  # the entry stands, and it may be a claim: giving up now would waste the epoch
             self.emit("AnchorFailed")
+
+
+def _explained(error: Exception) -> SqaError:
+    if isinstance(error, FormatError):
+        return Refusal("malformed", error.message, error.hint)
+    if isinstance(error, SqaError):
+        return error
+    # Its text may quote a plan, so only its type and place are logged.
+    place = "".join(traceback.format_tb(error.__traceback__))
+    logging.getLogger(__name__).error("%s\n%s", type(error).__name__, place)
+    return SqaError(
+        f"The gate stopped on an internal {type(error).__name__}.", "Report it, with the gate's log."
+    )

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from typing import Any
 
 from aws_lambda_powertools import Logger
@@ -59,7 +60,7 @@ def respond(gate: Gate, event: dict[str, Any], context: Any) -> dict[str, Any]:
     def anchors(name: str) -> dict[str, Any]:
         gate.authorise(name, caller())
         after = (event.get("queryStringParameters") or {}).get("after")
-        found, token = gate.recorder.exchange(name).anchors(after)
+        found, token = gate.recorder.anchors(name, after)
         return {"anchors": [anchor.to_json() for anchor in found], "next": token}
 
     @app.post("/v1/workspaces/<name>/trust")
@@ -76,7 +77,21 @@ def respond(gate: Gate, event: dict[str, Any], context: Any) -> dict[str, Any]:
 
     @app.post("/v1/workspaces/<name>/apply")
     def apply(name: str) -> dict[str, Any]:
-        return gate.apply(name, caller(), body()).to_json()
+        return gate.apply(name, caller(), body(), context.get_remaining_time_in_millis() / 1000).to_json()
+
+    @app.get("/v1/workspaces/<name>/status")
+    def latest(name: str) -> dict[str, Any]:
+        return gate.status(name, caller()).to_json()
+
+    @app.get("/v1/workspaces/<name>/status/<digest>")
+    def status(name: str, digest: str) -> dict[str, Any]:
+        if not re.fullmatch("[0-9a-f]{64}", digest):
+            raise Refusal("malformed", "A proof's digest is 64 hex digits.", "Correct the request.")
+        return gate.status(name, caller(), digest).to_json()
+
+    @app.post("/v1/workspaces/<name>/recovery")
+    def recovery(name: str) -> dict[str, Any]:
+        return gate.recover(name, caller(), body()).to_json()
 
     app.exception_handler(SqaError)(_error_response)
     return app.resolve(event, context)

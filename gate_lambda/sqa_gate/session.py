@@ -18,7 +18,7 @@ from sqa_gate.session_services import (
 from sqa_protocol.contract import Change, Contract
 from sqa_protocol.errors import Refusal
 from sqa_protocol.trust import Workspace
-from sqa_protocol.verify import Verified
+from sqa_protocol.verify import Authorised
 
 MAX_POLICY_CHARACTERS = 2048
 STATE_TAG = "sqa-state"  # the role's own policy opens the one state object that this tag names
@@ -29,17 +29,29 @@ _NO_CALLS = {"no-op", "forget"}
 _TAG_VALUE = re.compile(r"[\w .:/=+@-]{1,256}", re.ASCII)
 
 
-def assume_role_arguments(verified: Verified, *, seconds: int = 900) -> dict[str, Any]:
+def assume_role_arguments(verified: Authorised, *, seconds: int = 900) -> dict[str, Any]:
+    """The source identity is the digest of the proof, or of the override that stands in for it."""
     question = verified.question
     return session_arguments(
-        question.trust.workspace, question.proposal.contract, verified.proof.digest(), seconds=seconds
+        question.trust.terraform, question.proposal.contract, verified.proof.digest(), seconds=seconds
     )
+
+
+def state_session_arguments(workspace: Workspace, digest: str) -> dict[str, Any]:
+    """For a recovery: the state and its lock, and nothing else."""
+    return _arguments(workspace, "recovery", [], digest, 900)
 
 
 def session_arguments(
     workspace: Workspace, contract: Contract, digest: str, *, seconds: int = 900
 ) -> dict[str, Any]:
     """Keyword arguments for sts.assume_role. `digest` names whatever authorised the contract."""
+    return _arguments(workspace, str(contract.seq), contract.delta.changes, digest, seconds)
+
+
+def _arguments(
+    workspace: Workspace, label: str, changes: list[Change], digest: str, seconds: int
+) -> dict[str, Any]:
     state = f"{workspace.state.bucket}/{workspace.state.key}"
     if not _TAG_VALUE.fullmatch(state):
         raise Refusal(
@@ -49,11 +61,11 @@ def session_arguments(
         )
     return {
         "RoleArn": workspace.mutation_role,
-        "RoleSessionName": f"{workspace.name[:47]}-{contract.seq}",
+        "RoleSessionName": f"{workspace.name[:47]}-{label}",
         "SourceIdentity": digest,
         "DurationSeconds": seconds,
         "Tags": [{"Key": STATE_TAG, "Value": state}],
-        "Policy": _policy(workspace, contract.delta.changes),
+        "Policy": _policy(workspace, changes),
     }
 
 

@@ -1,6 +1,7 @@
 """The gate function's settings, from its environment."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -18,10 +19,15 @@ class Settings:
     deployment: str
     root_administrators: Administrators | None = None  # they admit new workspaces
     emulator: str | None = None  # the local stack's alone: no environment variable sets it
+    build_project: str | None = None  # for workspaces whose runner is CodeBuild
+    courier_role: str | None = None  # signs the URLs by which a build stores its report
 
     @classmethod
     def from_environment(cls, env: Mapping[str, str]) -> Self:
         root = env.get("SQA_ROOT_ADMINISTRATORS")
+        project, courier = env.get("SQA_BUILD_PROJECT") or None, env.get("SQA_COURIER_ROLE") or None
+        if project and not re.fullmatch(r"arn:[a-z-]+:iam::[0-9]{12}:role/\S+", courier or ""):
+            raise SqaError("SQA_BUILD_PROJECT needs SQA_COURIER_ROLE.", "Set it to the courier role's ARN.")
         try:
             return cls(
                 table=env["SQA_TABLE"],
@@ -30,6 +36,8 @@ class Settings:
                 host_queues=json.loads(env["SQA_HOST_QUEUES"]),
                 deployment=env["SQA_DEPLOYMENT"],
                 root_administrators=Administrators.from_bytes(root.encode()) if root else None,
+                build_project=project,
+                courier_role=courier,
             )
         except KeyError as missing:
             raise SqaError(f"The gate's setting {missing} is not set.", "Set it on the function.") from None

@@ -6,7 +6,7 @@ from typing import Any
 from botocore.exceptions import ClientError
 
 from sqa_gate import aws
-from sqa_gate.ledger import Entry, Event, Ledger, Position
+from sqa_gate.ledger import Entry, Event, Ledger, Position, Seal
 from sqa_protocol.canonical import digest_of, sha256
 from sqa_protocol.errors import Refusal
 from sqa_protocol.succession import SignedAdoption
@@ -16,15 +16,20 @@ from sqa_protocol.votes import MAX_TEXT
 
 class Store:
     def __init__(
-        self, dynamodb: aws.Client, table: str, appended: Callable[[Entry], None] = lambda _: None
+        self,
+        dynamodb: aws.Client,
+        table: str,
+        appended: Callable[[Entry], None] = lambda _: None,
+        seal: Seal = lambda _: None,
     ) -> None:
+        self._seal = seal
         self._appended = appended
         self._dynamodb = dynamodb
         self._table = table
         self._trusts: dict[tuple[str, str], Trust] = {}
 
     def ledger(self, workspace: str) -> Ledger:
-        return Ledger(self._dynamodb, self._table, workspace, self._appended)
+        return Ledger(self._dynamodb, self._table, workspace, self._appended, self._seal)
 
     def current(self, workspace: str) -> tuple[Trust, Position]:
         position = self.ledger(workspace).position()

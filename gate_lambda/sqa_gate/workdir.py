@@ -2,22 +2,23 @@
 
 import json
 import os
-import subprocess
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from sqa_gate.reports import ERRORED_STATE
+from sqa_gate.supervision import Supervised
 from sqa_plans.bundle import Bundle
 from sqa_plans.inspection import check_version
-from sqa_plans.terraform import Terraform, find_terraform
+from sqa_plans.terraform import Terraform, TerraformError, find_terraform
 from sqa_protocol.errors import SqaError
-
-_ANY_STATUS = tuple(range(-64, 256))
 
 
 @dataclass(frozen=True)
 class Workdir:
+    bundle: Bundle
     terraform: Terraform
     directory: Path
     plan_file: Path
@@ -44,30 +45,52 @@ class Workdir:
 
         (scratch / "files").mkdir()
         directory = bundle.extract(scratch / "files")
-        version = json.loads(terraform.run("version", "-json", cwd=directory).stdout)["terraform_version"]
-        check_version(bundle.plan, version)
-
-        # Terraform takes the configuration from the plan. This one only tells `init` what to install.
-        needed = {f"p{index}": {"source": source} for index, source in enumerate(bundle.plan.providers)}
-        requirements = directory / "sqa-providers.tf.json"
-        requirements.write_text(json.dumps({"terraform": {"required_providers": needed}}))
         (directory / ".terraform.lock.hcl").write_bytes(bundle.plan.lock_file)
-        terraform.run(
-            "init", "-backend=false", "-input=false", "-lockfile=readonly", "-no-color", cwd=directory
-        )
-        requirements.unlink()
-
-        plan_file = scratch / "plan"
-        plan_file.write_bytes(bundle.plan_bytes)
-        return cls(terraform, directory, plan_file)
+        workdir = cls(bundle, terraform, directory, scratch / "plan")
+        workdir.plan_file.write_bytes(bundle.plan_bytes)
+        if bundle.plan.providers:
+            workdir._install_providers()
+        return workdir
 
     def show(self) -> bytes:
-        return self.terraform.show_json(self.plan_file, self.directory)
+        with self._naming_the_version():
+            return self.terraform.show_json(self.plan_file, self.directory)
 
-    def apply(self, credentials: Mapping[str, str]) -> subprocess.CompletedProcess[bytes]:
-        terraform = replace(self.terraform, env={**(self.terraform.env or {}), **credentials})
-        arguments = ("apply", "-input=false", "-no-color", str(self.plan_file))
-        return terraform.run(*arguments, cwd=self.directory, ok=_ANY_STATUS)
+    def start_apply(self, env: Mapping[str, str]) -> Supervised:
+        command = [*self.terraform.command, "apply", "-input=false", "-no-color", str(self.plan_file)]
+        return Supervised(command, self.directory, {**(self.terraform.env or {}), **env})
+
+    def errored_state(self) -> bytes | None:
+        """What Terraform writes when it cannot upload the state. A bundled file of that name is not it."""
+        path = self.directory / ERRORED_STATE
+        data = path.read_bytes() if path.is_file() else None
+        return None if data == self.bundle.files.get(ERRORED_STATE) else data
+
+    def _install_providers(self) -> None:
+        # Terraform takes the configuration from the plan. This one only tells `init` what to install.
+        needed = {f"p{index}": {"source": source} for index, source in enumerate(self.bundle.plan.providers)}
+        requirements = self.directory / "sqa-providers.tf.json"
+        requirements.write_text(json.dumps({"terraform": {"required_providers": needed}}))
+        with self._naming_the_version():
+            self.terraform.run(
+                "init",
+                "-backend=false",
+                "-input=false",
+                "-lockfile=readonly",
+                "-no-color",
+                cwd=self.directory,
+            )
+        requirements.unlink()
+
+    @contextmanager
+    def _naming_the_version(self) -> Iterator[None]:
+        """Terraform refuses another version's plan by itself, so we ask for its version only to explain."""
+        try:
+            yield
+        except TerraformError:
+            said = self.terraform.run("version", "-json", cwd=self.directory).stdout
+            check_version(self.bundle.plan, json.loads(said)["terraform_version"])
+            raise
 
 
 def mirror_configuration(mirrors: list[Path]) -> str:

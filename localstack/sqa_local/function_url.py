@@ -2,19 +2,23 @@
 
 import base64
 import json
+import os
 import re
+import signal
 import subprocess
 import sys
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
+from sqa_gate.runner_client import RunnerDied
 from sqa_protocol.errors import SqaError
 
 Handler = Callable[[dict[str, Any], Any], dict[str, Any]]
@@ -65,10 +69,11 @@ def serving(handler: Handler, identify: Callable[[str], str | None]) -> Iterator
             event = function_url_event(self.command, self.path, self.rfile.read(int(length)), caller)
             answer = handler(event, LambdaContext())
             body = answer["body"].encode()
-            self.send_response(answer["statusCode"])
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
+            with suppress(ConnectionError):  # the client may have gone, and can ask again
+                self.send_response(answer["statusCode"])
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
 
         do_GET = do_POST = respond
 
@@ -88,13 +93,34 @@ class ProcessRunner:
     """The runner's handler in a process of its own, which inherits none of the gate's environment."""
 
     env: Mapping[str, str]
+    started: Callable[[int], None] = lambda _: None  # gets its process id
 
     def __call__(self, request: dict[str, Any]) -> dict[str, Any]:
         command = [sys.executable, "-P", "-m", "sqa_gate.runner"]
-        result = subprocess.run(
-            command, input=json.dumps(request).encode(), capture_output=True, env=self.env
-        )
-        if result.returncode:
-            raise SqaError(f"The runner stopped without an answer (status {result.returncode}).")
-        answer: dict[str, Any] = json.loads(result.stdout)
+        pipe = subprocess.PIPE
+        with subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=self.env, start_new_session=True
+        ) as process:
+            self.started(process.pid)
+            output, _ = process.communicate(json.dumps(request).encode())
+        if process.returncode:
+            message = f"The runner stopped without an answer (status {process.returncode})."
+            raise RunnerDied(message) if _end_session(process.pid) else SqaError(message)
+        answer: dict[str, Any] = json.loads(output)
         return answer
+
+
+def _end_session(session: int) -> bool:
+    """Like Lambda, kill what a dead runner left running. False if there is no /proc to find it in."""
+    for _ in range(100):
+        alive = []
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                state, _parent, _group, its_session = stat.read_text().rpartition(")")[2].split()[:4]
+                if int(its_session) == session and state != "Z":
+                    os.kill(int(stat.parent.name), signal.SIGKILL)
+                    alive.append(stat)
+        if not alive:
+            return Path("/proc/self").exists()
+        time.sleep(0.02)
+    return False

@@ -1,5 +1,6 @@
 """Talk to the gate's Function URL, signed with the caller's own AWS credentials."""
 
+import contextlib
 import http.client
 import json
 import re
@@ -13,7 +14,7 @@ from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 
 from sqa_gate import aws
-from sqa_gate.api import Briefing, Publication, Receipt, Submission
+from sqa_gate.api import Briefing, Publication, Receipt, SignedRecovery, Status, Submission
 from sqa_gate.ledger import Anchor, Entry
 from sqa_protocol.canonical import parse_json
 from sqa_protocol.errors import Refusal, SqaError
@@ -85,7 +86,16 @@ class GateClient:
         return Receipt.from_json(self.call("POST", "/decisions", submission.to_bytes()))
 
     def apply(self, submission: Submission) -> Receipt:
+        """One attempt. `sqa_router.applying.apply` also reconnects, and follows the apply to its end."""
         return Receipt.from_json(self.call("POST", "/apply", submission.to_bytes(), _LONGEST_APPLY_SECONDS))
+
+    def status(self, proof_digest: str | None = None) -> Status:
+        """With the apply of that proof, or else the latest. The gate first settles one that has ended."""
+        path = f"/status/{urllib.parse.quote(proof_digest, safe='')}" if proof_digest else "/status"
+        return Status.from_json(self.call("GET", path))
+
+    def recover(self, signed: SignedRecovery) -> Receipt:
+        return Receipt.from_json(self.call("POST", "/recovery", signed.to_bytes()))
 
     def call(self, method: str, path: str, body: bytes | None = None, timeout: int = 60) -> Any:
         return self._send(method, self._base + path, body, timeout)
@@ -100,12 +110,14 @@ class GateClient:
             with self._opener.open(request, timeout=timeout) as response:
                 return parse_json(response.read(), "The gate's answer")
         except urllib.error.HTTPError as error:
-            with error:
-                raise _explain(error.code, error.read()) from None
+            said = b""
+            with error, contextlib.suppress(OSError, http.client.HTTPException):
+                said = error.read()
+            raise _explain(error.code, said) from None
         except (OSError, http.client.HTTPException) as error:
             raise GateUnreachable(
                 f"The gate did not answer: {getattr(error, 'reason', error)}.",
-                "Check `url` in sqa.toml. `sqa log` shows whether an apply went ahead.",
+                "Check `url` in sqa.toml. `sqa status` shows whether an apply went ahead.",
             ) from None
 
 
@@ -118,6 +130,6 @@ def _explain(status: int, body: bytes) -> SqaError:
             hint = "Your role needs lambda:InvokeFunctionUrl and lambda:InvokeFunction on the gate."
             return SqaError("AWS did not let the request reach the gate (HTTP 403).", hint)
         return GateUnreachable(
-            f"The gate answered HTTP {status}.", "Check `url` in sqa.toml, then `sqa log`."
+            f"The gate answered HTTP {status}.", "Check `url` in sqa.toml, then `sqa status`."
         )
     return Refusal(code, message, hint) if status == 403 else SqaError(message, hint)

@@ -9,6 +9,7 @@ from typing import Any
 from sqa_gate import aws
 from sqa_gate.api import Receipt, Submission, VoteRequest
 from sqa_gate.exchange import Exchange
+from sqa_gate.session import session_arguments
 from sqa_plans.bundle import Bundle, build_bundle
 from sqa_plans.delta import derive_delta
 from sqa_plans.inspection import admit
@@ -25,6 +26,7 @@ from sqa_protocol.selection import Quorum, requirements, select_quorum
 from sqa_protocol.tally import Tally, tally
 from sqa_protocol.verify import NotApproved, pose, verify
 from sqa_protocol.votes import Approval, Opinion, Proof, SignedVote
+from sqa_router import applying
 from sqa_router.dispatch import assemble_proof, collect_votes
 from sqa_router.drafting import Claims, draft_contract
 from sqa_router.gate_client import GateClient
@@ -58,9 +60,9 @@ class Router:
         self._s3 = aws.client(gate.session, "s3", gate.region)
         self.exchange = Exchange(self._s3, self.briefing.exchange_bucket, gate.workspace)
 
-    def bundle(self, plan_bytes: bytes, plan: dict[str, Any], root: Path) -> bytes:
+    def bundle(self, plan_bytes: bytes, root: Path) -> bytes:
         """Pack the plan, and make the gate's checks on it now so as not to waste a vote."""
-        data = build_bundle(plan_bytes, root, plan)
+        data = build_bundle(plan_bytes, root)
         admit(Bundle.read(data), self.briefing.trust.terraform, self._state_file())
         return data
 
@@ -72,8 +74,10 @@ class Router:
         observations: Sequence[Observation],
         key: SecretKey,
     ) -> Proposal:
-        delta, digest = derive_delta(plan, Bundle.read(bundle).plan.sources), sha256(bundle)
+        delta, digest = derive_delta(plan, Bundle.read(bundle).plan), sha256(bundle)
         contract = self.draft(plan, delta, read_state(self._state_file()), claims, digest, key)
+        # The gate refuses a contract that fits no session, whatever the votes.
+        session_arguments(self.briefing.trust.terraform, contract, digest)
         secrets = secrets_in(plan)
         scrubbed = [
             seen.replace(title=scrub(seen.title, secrets)[:4096], body=scrub(seen.body, secrets)[:MAX_BODY])
@@ -160,8 +164,10 @@ class Router:
         return aws.read_state_file(self._s3, self.briefing.trust.terraform.state)
 
 
-def submit(gate: GateClient, grounds: Approval | Petition) -> Receipt:
+def submit(
+    gate: GateClient, grounds: Approval | Petition, progress: Callable[[str], None] | None = None
+) -> Receipt:
+    """Returns the final outcome: it reconnects, and follows an apply that outlives the request."""
     override = grounds.signed if isinstance(grounds, Petition) else None
-    return gate.apply(
-        Submission(proposal_digest=grounds.proposal.digest(), proof=grounds.proof, override=override)
-    )
+    submission = Submission(proposal_digest=grounds.proposal.digest(), proof=grounds.proof, override=override)
+    return applying.apply(gate, submission, progress)

@@ -1,0 +1,32 @@
+"""The runner as a CodeBuild build: `python -m sqa_gate.build`.
+
+It starts with nothing secret. It prints a public key, and waits for the gate to seal a job to that key.
+"""
+
+import os
+import sys
+import time
+
+from sqa_gate import runner
+from sqa_gate.sealing import BuildKey
+from sqa_gate.transfers import download
+
+_WAIT_SECONDS = 900  # the gate that started this build cannot live longer
+_UPLOAD_ATTEMPTS = 12  # there is no gate to hand things back to
+
+
+def main() -> int:
+    key, give_up_at = BuildKey(), time.monotonic() + _WAIT_SECONDS
+    print(key.announcement(os.environ["SQA_CHALLENGE"]), flush=True)
+    while (sealed := download(os.environ["SQA_JOB_URL"], attempts=1)) is None:
+        if time.monotonic() > give_up_at:
+            print("The gate sent no job.")
+            return 1
+        time.sleep(0.5)
+    answer = runner.apply(key.open(sealed), _UPLOAD_ATTEMPTS)
+    print(f"Terraform: {answer['report']['ending']}. Report stored: {answer['stored']}.")
+    return 0 if answer["stored"] else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
