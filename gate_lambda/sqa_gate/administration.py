@@ -9,6 +9,7 @@ from sqa_protocol.errors import Refusal
 from sqa_protocol.orders import SignedOrder, verify_order
 from sqa_protocol.people import names
 from sqa_protocol.succession import check_succession
+from sqa_protocol.trust import Workspace
 
 _KINDS = {"freeze": "frozen", "unfreeze": "unfrozen", "review": "reviewed"}
 
@@ -28,7 +29,7 @@ def publish(recorder: Recorder, request: Request, body: bytes) -> Entry:
     current = store.trust(request.workspace, newest.position.trust_digest) if newest else None
     signers = check_succession(current, trust, publication.signed, settings.root_administrators)
     check_workable(trust)
-    if trust.workspace.emulator != settings.emulator:
+    if isinstance(trust.workspace, Workspace) and trust.workspace.emulator != settings.emulator:
         raise Refusal(
             "bad_configuration",
             "The workspace's `emulator` is not this gate's. A real gate has none.",
@@ -48,7 +49,7 @@ def publish(recorder: Recorder, request: Request, body: bytes) -> Entry:
             f"The gate has no queue for the validator host {', '.join(sorted(unknown))}.",
             "Deploy that host first, or correct the registry.",
         )
-    store.reserve(f"s3://{trust.workspace.state.bucket}/{trust.workspace.state.key}", request.workspace)
+    store.reserve(trust.workspace.place, request.workspace)
     return store.publish(
         trust,
         caller=request.caller,

@@ -8,7 +8,7 @@ from sqa_protocol.bls import BLST
 from sqa_protocol.errors import FormatError, Refusal
 from sqa_protocol.people import Person
 from sqa_protocol.registry import Validator
-from sqa_protocol.trust import Trust, Workspace
+from sqa_protocol.trust import ClusterScope, Trust, Workspace
 
 _MAX_BYTES = 350_000  # with its signatures it must fit one DynamoDB item of 400 KB
 
@@ -26,7 +26,9 @@ def check_workable(trust: Trust) -> None:
         raise Refusal("bad_configuration", message, "Correct it, and have it signed again.")
 
 
-def _workspace(workspace: Workspace) -> Iterator[str]:
+def _workspace(workspace: Workspace | ClusterScope) -> Iterator[str]:
+    if isinstance(workspace, ClusterScope):
+        return
     if not re.fullmatch(rf"arn:[a-z-]+:iam::{workspace.account}:role/\S+", workspace.mutation_role):
         yield f"The mutation role is not the ARN of a role in the account {workspace.account}."
     if not workspace.state.bucket or not workspace.state.key:

@@ -5,7 +5,7 @@ from typing import Literal
 from sqa_protocol.errors import Refusal
 from sqa_protocol.model import Digest, Model, VersionOne
 from sqa_protocol.people import Administrators, Endorsements, Person, require_threshold, signers
-from sqa_protocol.trust import Trust
+from sqa_protocol.trust import ClusterScope, Trust
 
 
 class Adoption(Model):
@@ -27,6 +27,8 @@ class SignedAdoption(Model):
 
 def _reach(trust: Trust) -> tuple[object, ...]:
     workspace = trust.workspace
+    if isinstance(workspace, ClusterScope):
+        return workspace.cluster, workspace.namespace
     return workspace.account, workspace.mutation_role, workspace.reader_role, workspace.state
 
 

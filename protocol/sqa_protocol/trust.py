@@ -64,6 +64,10 @@ class Workspace(Model):
     emulator: str | None = Field(default=None, description="The AWS emulator's URL, on a local stack only")
     runner: Literal["lambda", "codebuild"] | None = Field(default=None, description="Absent: lambda")
 
+    @property
+    def place(self) -> str:
+        return f"s3://{self.state.bucket}/{self.state.key}"
+
 
 class ClusterScope(Model):
     """A workspace that the admission webhook guards: one namespace, or a cluster's own objects."""

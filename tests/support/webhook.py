@@ -113,7 +113,7 @@ class Guarded:
             administrators=stack.administrators,
             operators=stack.operators,
         )
-        stack.gate.store.publish(self.trust, caller="test", now=int(time.time()))
+        stack.publish(self.trust)
         self.gate, self.ledger = stack.client(self.name), stack.gate.store.ledger(self.name)
         recorder = Recorder(
             stack.gate_session, stack.settings, lambda: time.time() + self.ahead, lambda _: None

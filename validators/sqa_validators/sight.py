@@ -21,7 +21,7 @@ def read_job(
     session: aws.Session, question: Question, members: Sequence[Validator], *, now: int
 ) -> dict[str, Any]:
     """The job for these members of one host. It refuses a contract that is not about the real state."""
-    contract, workspace = question.proposal.contract, question.trust.workspace
+    contract, workspace = question.proposal.contract, question.trust.terraform
     reader = _reader(session, workspace, members[0].host)
     state = read_state(aws.read_state_file(aws.client(reader, "s3", workspace.state.region), workspace.state))
     if state.identity != contract.state:

@@ -45,7 +45,7 @@ def _granted(gate: GateClient, exchange: Exchange, claimed: Entry) -> tuple[Work
     if proposal is None or proposal.digest() != claimed.event.proposal_digest:
         message = f"The contract of entry {claimed.index} in {gate.workspace} is missing or altered."
         raise Refusal("ledger_damaged", message, "Restore it from the exchange bucket's earlier versions.")
-    return gate.trust(claimed.position.trust_digest).workspace, proposal.contract
+    return gate.trust(claimed.position.trust_digest).terraform, proposal.contract
 
 
 def _grants(gate: GateClient, bucket: str, entries: list[Entry]) -> Iterator[Grant]:
@@ -72,11 +72,13 @@ def run(arguments: argparse.Namespace) -> int:
     grants: list[Grant] = []
     workspaces: list[Workspace] = []
     for gate in gates_for(arguments):
+        if not isinstance(gate.briefing().trust.workspace, Workspace):
+            continue  # CloudTrail does not see into a cluster
         entries, faults, _ = check_ledger(gate)
         if faults:
             raise Refusal("ledger_damaged", f"{gate.workspace}: {faults[0]}", "Run `sqa log --verify`.")
         grants += _grants(gate, gate.briefing().exchange_bucket, entries)
-        workspaces += [gate.trust(each).workspace for each in {e.position.trust_digest for e in entries}]
+        workspaces += [gate.trust(each).terraform for each in {e.position.trust_digest for e in entries}]
     records = itertools.chain.from_iterable(map(read_records, files))
     result = audit(records, grants, workspaces, arguments.ignore)
     if arguments.format == "json":

@@ -109,7 +109,7 @@ def _serve(arguments: argparse.Namespace) -> int:
     progress(f"Starting {'' if arguments.endpoint else 'the emulator, '}the gate and a validator host")
     with running_stack(folder, **options) as stack:
         trust = stack.add_workspace(name, policy, state)
-        state = trust.workspace.state
+        state = trust.terraform.state
         for person in trust.people:
             write_keys(folder / "keys", person, stack.people[person.name])
         exports = [f"export {key}={shlex.quote(value)}" for key, value in stack.environment(name).items()]

@@ -24,7 +24,10 @@ class WorkspaceChecks:
 
     def rest(self, organisation: Organisation | None) -> list[Check]:
         """These need the gate's answer."""
-        checks: list[Check] = [("applies", self._open), ("hosts", self._hosts), ("state", self._state)]
+        checks: list[Check] = [("applies", self._open), ("hosts", self._hosts)]
+        if self._briefing.trust.workspace.place.startswith("kubernetes:"):
+            return checks
+        checks.append(("state", self._state))
         if organisation:
             checks.append(("guarded", lambda: self._guarded(organisation)))
         return checks
@@ -48,12 +51,12 @@ class WorkspaceChecks:
         )
 
     def _state(self) -> str:
-        state = self._briefing.trust.workspace.state
+        state = self._briefing.trust.terraform.state
         found = aws.read_state_file(aws.client(self._gate.session, "s3", state.region), state)
         return f"s3://{state.bucket}/{state.key} {'does not exist yet' if found is None else 'is readable'}."
 
     def _guarded(self, organisation: Organisation) -> str:
-        workspace, names = self._briefing.trust.workspace, values(organisation)
+        workspace, names = self._briefing.trust.terraform, values(organisation)
         state = f"arn:{organisation.partition}:s3:::{workspace.state.bucket}/{workspace.state.key}"
         return require(
             {

@@ -36,7 +36,9 @@ def first_revision(path: Path) -> Trust:
     if draft.like:
         model = read_document(Trust, _beside(path, draft.like))
         inherited = {name: getattr(model, name) for name in ("registry", "predicate", *_GROUPS)}
-    defaults = {"providers": ["registry.terraform.io/hashicorp/aws"], "policy": draft.policy}
+    defaults: dict[str, Any] = {"policy": draft.policy}
+    if "cluster" not in draft.workspace:
+        defaults["providers"] = ["registry.terraform.io/hashicorp/aws"]
     own = {"deployment": draft.deployment, "revision": 1, "workspace": defaults | draft.workspace}
     return Trust.from_json(inherited | own | _groups(path, settings))
 

@@ -143,6 +143,11 @@ def _programs_read_while_planning(estate: Estate) -> Iterator[Finding]:
         )
 
 
+def _as_written(expression: str) -> str:
+    """A YAML contract's query heads its CEL, as a comment."""
+    return expression[3:].partition("\n")[0] if expression.startswith("// ") else expression
+
+
 def _invariants(estate: Estate) -> Iterator[Finding]:
     # The workspace's own hold even if the proposer left them out of the contract.
     listed = estate.policy["invariants"] + estate.contract["invariants"]
@@ -159,7 +164,7 @@ def _invariants(estate: Estate) -> Iterator[Finding]:
                 rule="intent.invariant",
                 severity="hazard" if broken else "missing",
                 address=f"invariant.{result.name}",
-                attribute=show(invariant["expression"]),
+                attribute=show(_as_written(invariant["expression"])),
                 before="must hold",
                 after="false" if broken else "undecided",
                 consequence=f"The invariant {result.name} must hold. {result.detail}",
