@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,7 @@ class Router:
         self.gate = gate
         self.briefing = gate.briefing()
         self._progress = progress
+        self._resources: list[dict[str, Any]] = []
         self._s3 = aws.client(gate.session, "s3", gate.region)
         self.exchange = Exchange(self._s3, self.briefing.exchange_bucket, gate.workspace)
 
@@ -91,6 +92,7 @@ class Router:
     ) -> Contract:
         """A contract for this workspace and epoch, and for the bundle with this digest."""
         trust, now = self.briefing.trust, int(time.time())
+        self._resources = state.resources
         return draft_contract(
             plan,
             delta,
@@ -117,7 +119,10 @@ class Router:
 
         def review(quorum: Quorum, opinions: dict[str, Opinion], count: Tally) -> Review:
             sandboxes = ", ".join(sorted({member.sandbox for member in quorum.members}))
-            return Review(contract, risk, quorum, opinions, count, trust.predicate.profile, False, sandboxes)
+            profile, resources = trust.predicate.profile, self._resources
+            return Review(
+                contract, risk, quorum, opinions, count, profile, False, sandboxes, resources=resources
+            )
 
         def without_proof(code: str, reason: str) -> Tally:
             self.gate.record_decision(Submission(proposal_digest=digest))
@@ -158,7 +163,8 @@ class Router:
             count = outcome.tally
         self.gate.record_decision(Submission(proposal_digest=digest, proof=proof))
         approval = Approval(proposal=proposal, proof=proof) if count.decision == "approved" else None
-        return Ballot(proposal, review(quorum, opinions, count), votes, approval, proof)
+        shown = replace(review(quorum, opinions, count), proof=proof if approval else None)
+        return Ballot(proposal, shown, votes, approval, proof)
 
     def _state_file(self) -> bytes | None:
         return aws.read_state_file(self._s3, self.briefing.trust.terraform.state)

@@ -2,8 +2,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sqa_cli import reports, status
-from sqa_cli.options import add_review_options, claims_from
+from sqa_cli import status
+from sqa_cli.options import add_review_options, claims_from, publish
 from sqa_cli.plan_input import is_contract, load_plan, read_input
 from sqa_cli.project import Project, load_project
 from sqa_cli.terminal import progress
@@ -81,5 +81,5 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         plan, sources = load_plan(data, arguments.plan, arguments.source)
         review = review_plan(plan, claims, sources=sources, **options)
-    print(reports.render(review, arguments.format))
+    publish(review, arguments, arguments.source or Path(arguments.plan))
     return status.BY_DECISION[review.tally.decision]
