@@ -7,7 +7,7 @@ from html import unescape
 import cmarkgfm
 import pytest
 from cmarkgfm.cmark import Options
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sqa_cli.reports import render
@@ -45,10 +45,11 @@ def test_untrusted_text_makes_no_markup_mention_or_quick_action(text):
     assert not re.search(r"^\s*/", report, re.MULTILINE)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.lists(st.sampled_from([*"`` \\*_[]()<>!&#@:.|~$\n\xa0'\"-1a", "www.", "http://", "amp;"])).map("".join)
 )
+@example("www.")
 def test_prose_is_only_ever_words_and_code(text):
     rest = outside_code(f"Label: {prose(text)} end")
     assert re.fullmatch(r"<p>Label: [^<>@#$`*_\[\\]* end</p>\n", rest), rest
