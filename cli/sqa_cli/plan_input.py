@@ -3,14 +3,12 @@
 import re
 import sys
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sqa_plans.delta import Origin
 from sqa_plans.reader import MAX_PLAN_BYTES, is_saved_plan, read_plan
 from sqa_protocol.errors import FormatError, Refusal, SqaError
-
-Sources = Mapping[str, Mapping[str, str]]
 
 
 def read_input(name: str) -> bytes:
@@ -34,7 +32,7 @@ def is_contract(data: bytes, name: str) -> bool:
     return name.endswith((".yaml", ".yml")) or bool(re.search(rb"kind\W{1,8}ExecutionContract", data))
 
 
-def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[dict[str, Any], Sources | None]:
+def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[dict[str, Any], Origin]:
     """The plan's JSON and, where it can be had, its configuration. `directory` is where it was made."""
     candidates = [directory] if directory else [Path(name).parent, Path()]
     if not is_saved_plan(data):
@@ -49,7 +47,7 @@ def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[di
     from sqa_plans.terraform import TerraformError, find_terraform
 
     try:
-        sources = SavedPlan.read(data).sources
+        saved = SavedPlan.read(data)
     except Refusal as refusal:  # nothing was judged, so this is an error and not a verdict
         raise FormatError(refusal.message, refusal.hint) from None
     initialised = next((folder for folder in candidates if (folder / ".terraform").is_dir()), candidates[-1])
@@ -57,7 +55,7 @@ def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[di
         copy.write(data)
         copy.flush()
         try:
-            return read_plan(find_terraform().show_json(Path(copy.name), initialised)), sources
+            return read_plan(find_terraform().show_json(Path(copy.name), initialised)), saved
         except TerraformError as error:
             hint = "Run this in the folder where the plan was made, or give `terraform show -json` output."
             raise SqaError(error.message, error.hint or hint) from None

@@ -41,7 +41,7 @@ class Practice:
         )
         self.terraform = find_terraform(env=self.env)
         self._progress = progress
-        write_project(self.folder, stack, name, self.trust.workspace.state, files)
+        write_project(self.folder, stack, name, self.trust.terraform.state, files)
         self.terraform.run("init", "-input=false", cwd=self.folder)
 
     def seed(self) -> None:
@@ -70,7 +70,7 @@ class Practice:
         router, now = self.router(), int(time.time())
         seen = [Observation(kind="note", at=now, title=note)] if note else []
         seen.append(Observation(kind="plan", at=now, title="terraform plan"))
-        bundle = router.bundle(planned.data, planned.document, self.folder)
+        bundle = router.bundle(planned.data, self.folder)
         return router.propose(bundle, planned.document, Claims(intent), seen, self.key)
 
     def vote(self, planned: Planned, intent: str = "", note: str = "") -> Ballot:

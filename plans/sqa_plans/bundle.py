@@ -6,7 +6,7 @@ import secrets
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from unicodedata import is_normalized
 
 from pydantic import Field
@@ -39,8 +39,8 @@ class BundleManifest(Model):
     files: list[BundledFile]
 
 
-def build_bundle(plan: bytes, root: Path, plan_json: dict[str, Any] | None = None) -> bytes:
-    """`root` is the folder in which the plan was made. `plan_json` adds nothing to the plan."""
+def build_bundle(plan: bytes, root: Path) -> bytes:
+    """`root` is the folder in which the plan was made."""
     saved = SavedPlan.read(plan)
     disk = DiskFiles(root, saved)
     entries, files, size = {_PLAN: plan}, [], len(plan)

@@ -32,8 +32,8 @@ def hides_a_change(entry: Entry) -> bool:
     return entry.actions == ["no-op"] and (entry.before != entry.after or any_marked(entry.unknown))
 
 
-def find_caveats(plan: Json, entries: Entries, mask: Callable[[str], str]) -> list[Caveat]:
-    caveats = [Caveat(code=code, detail=detail) for code, detail in _of_the_whole(plan, entries)]
+def find_caveats(plan: Json, entries: Entries, mask: Callable[[str], str], targeted: bool) -> list[Caveat]:
+    caveats = [Caveat(code=code, detail=detail) for code, detail in _of_the_whole(plan, entries, targeted)]
     changes = entries.changes
     listed = Counter((entry.address, entry.deposed) for entry in changes if not entry.deferred)
     checks = (
@@ -63,14 +63,17 @@ def find_caveats(plan: Json, entries: Entries, mask: Callable[[str], str]) -> li
     return caveats
 
 
-def _of_the_whole(plan: Json, entries: Entries) -> Iterator[tuple[str, str]]:
+def _of_the_whole(plan: Json, entries: Entries, targeted: bool) -> Iterator[tuple[str, str]]:
     version = plan.get("format_version")
     if not isinstance(version, str) or not _KNOWN_FORMAT.fullmatch(version):
         yield "format", "The plan's format version is not 0.x or 1.x, which this release reads. Upgrade sqa."
     if plan.get("errored") not in (None, False):
         yield "errored", "Planning failed part of the way through. Fix the error and plan again."
-    elif plan.get("complete") not in (None, True) and not any(entry.deferred for entry in entries.changes):
-        yield "incomplete", "Terraform marks the plan as incomplete, as it does under -target. Plan in full."
+    elif plan.get("complete") not in (None, True) and not (
+        targeted or any(e.deferred for e in entries.changes)
+    ):
+        remedy = "Plan in full, or give the saved plan in place of its JSON."
+        yield "incomplete", f"Terraform marks the plan as incomplete, as it does under -target. {remedy}"
     sections = ("action_invocations", "deferred_action_invocations")
     if count := sum(len(objects(plan.get(section), section)) for section in sections):
         yield "actions", f"The plan invokes {count} provider action(s), whose effects it does not list."

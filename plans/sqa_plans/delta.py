@@ -1,5 +1,8 @@
 """Translate a plan into ΔS. The result depends on the arguments alone, so the gate can derive it again."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias
+
 from sqa_plans.addresses import join, key_step, module_of, split
 from sqa_plans.caveats import find_caveats, hides_a_change
 from sqa_plans.configuration import traversals
@@ -10,9 +13,21 @@ from sqa_plans.recovery import Recovery
 from sqa_plans.shapes import Json, any_marked, malformed, mapping, objects, optional_text, text, walking_json
 from sqa_protocol.contract import Change, Delta
 
+if TYPE_CHECKING:
+    from sqa_plans.saved import SavedPlan
 
-def derive_delta(plan: Json, sources: Sources | None = None) -> Delta:
-    """`sources` maps a module's key ("" for the root, "a.b" below it) to its files' names and text."""
+Origin: TypeAlias = "SavedPlan | Sources | None"
+
+
+def derive_delta(plan: Json, origin: Origin = None) -> Delta:
+    """`origin` is the saved plan that `plan` shows, which alone can tell a targeted plan from a partial one.
+
+    Failing that, it maps a module's key ("" for the root, "a.b" below it) to its files' names and text.
+    """
+    if origin is None or isinstance(origin, Mapping):
+        sources, targeted = origin, False
+    else:
+        sources, targeted = origin.sources, origin.targeted
     with walking_json():
         entries = Entries(plan)
         masker = Masker.for_plan(plan, entries)
@@ -27,7 +42,7 @@ def derive_delta(plan: Json, sources: Sources | None = None) -> Delta:
             changes=changes,
             drift=[Change(**_fields(entry, masker)) for entry in entries.drift if _drifted(entry)],
             outputs=_changed_outputs(plan),
-            caveats=find_caveats(plan, entries, masker.address),
+            caveats=find_caveats(plan, entries, masker.address, targeted),
         )
 
 

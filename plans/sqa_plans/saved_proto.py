@@ -33,14 +33,15 @@ _MESSAGES = {
         "version": (1, "uint64"),
         "variables": (2, "Variable*"),
         "changes": (3, "Resource*"),
+        "targets": (5, "string*"),
         "backend": (13, "Backend"),
         "terraform_version": (14, "string"),
         "mode": (17, "int32"),
         "drift": (18, "Resource*"),
     },
 }
-# Outputs, targets, check results, timestamps and the like: none of them makes Terraform do more.
-_INERT_FIELDS = {4, 5, 6, 15, 16, 19, 21, 22, 25, 26, 28, 500_000_001}
+# Outputs, exclusions, check results, timestamps and the like: none of them makes Terraform do more.
+_INERT_FIELDS = {4, 6, 15, 16, 19, 21, 22, 25, 26, 28, 500_000_001}
 _FEATURES = {
     20: "errors",
     27: "deferred changes",
@@ -99,6 +100,7 @@ class PlanRecord:
     drift: list[Change]
     ordinary: bool  # Neither -destroy nor -refresh-only.
     features: list[str]  # What else it holds that Terraform would act on.
+    targeted: bool  # Made with -target, and with nothing deferred.
 
 
 @cache
@@ -131,6 +133,7 @@ def read_record(data: bytes) -> PlanRecord:
             drift=[_change(item) for item in plan.drift],
             ordinary=plan.mode == 0,
             features=sorted({_FEATURES.get(number, f"an unknown field ({number})") for number in others}),
+            targeted=bool(plan.targets) and not others,
         )
     except (DecodeError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise BadArchive("its tfplan entry is damaged") from None

@@ -3,11 +3,11 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqa_plans.delta import derive_delta
+from sqa_plans.delta import Origin, derive_delta
 from sqa_plans.state import State, state_of_plan
 from sqa_protocol.config import PredicateConfig
 from sqa_protocol.contract import Delta
@@ -94,7 +94,7 @@ def review_plan(
     plan: dict[str, Any],
     claims: Claims,
     *,
-    sources: Mapping[str, Mapping[str, str]] | None = None,
+    sources: Origin = None,
     **options: Any,
 ) -> Review:
     state = state_of_plan(plan)

@@ -30,7 +30,7 @@ from support.stack import marker, refused, state_file
 def approved_by_a_corrupt_quorum(practice, planned, **contract_fields):
     """Skip the proposer's checks and sign with the hosts' keys, so that only the gate stands in the way."""
     router = practice.router()
-    bundle = build_bundle(planned.data, practice.folder, planned.document)
+    bundle = build_bundle(planned.data, practice.folder)
     contract = router.propose(bundle, planned.document, Claims(), [], practice.key).contract.replace(
         **contract_fields
     )

@@ -111,7 +111,7 @@ def sign(practice, proposal, proof=None, kind="break-glass", who=TWO, **fields):
 def unvoted(practice, planned, *, recorder=None, **fields):
     """A proposal that skipped the proposer's checks, recorded as having no quorum."""
     router = practice.router()
-    bundle = build_bundle(planned.data, practice.folder, planned.document)
+    bundle = build_bundle(planned.data, practice.folder)
     contract = router.propose(bundle, planned.document, Claims(), [], practice.key).contract.replace(**fields)
     proposal = Proposal(contract=contract, evidence=seal_evidence([], contract.bundle_digest, practice.key))
     digest = router.exchange.put_proposal(proposal)
