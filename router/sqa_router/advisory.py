@@ -148,4 +148,5 @@ def _review(
         profile=config.profile,
         advisory=True,
         sandbox=used if sandboxed else None,
+        resources=state.resources,
     )
