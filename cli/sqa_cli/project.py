@@ -21,7 +21,8 @@ FILE_NAME = "sqa.toml"
 
 class GateAddress(Model):
     url: str
-    workspace: Name
+    workspace: Name | None = None
+    workspaces: dict[str, Name] | None = None  # the gate's workspace for each of Terraform's
 
 
 class ValidatorEntry(Model):
@@ -104,10 +105,32 @@ def load_project(directory: Path, path: Path | None = None) -> Project:
         raise FormatError(f"{path}: {error.message}", error.hint) from None
 
 
-def connect(project: Project) -> "GateClient":
+def data_folder(directory: Path) -> Path:
+    return directory / (os.environ.get("TF_DATA_DIR") or ".terraform")
+
+
+def selected_workspace(directory: Path) -> str:
+    """Terraform's workspace, as $TF_WORKSPACE or `workspace select` chose it."""
+    file = data_folder(directory) / "environment"
+    return os.environ.get("TF_WORKSPACE") or (file.is_file() and read_text(file).strip()) or "default"
+
+
+def _gate_workspace(gate: GateAddress, selected: str) -> str | None:
+    if gate.workspaces and selected in gate.workspaces:
+        return gate.workspaces[selected]
+    if gate.workspaces and not (selected == "default" and gate.workspace):
+        raise SqaError(
+            f"{FILE_NAME} has no gate workspace for the Terraform workspace {selected}.",
+            f"Add it under [gate.workspaces], or select one of: {', '.join(gate.workspaces)}.",
+        )
+    return gate.workspace
+
+
+def connect(project: Project, terraform_workspace: str | None = None) -> "GateClient":
     """$SQA_GATE_URL outranks the file, since a local stack's URL changes. $SQA_WORKSPACE only fills a gap."""
     url = os.environ.get("SQA_GATE_URL") or (project.gate and project.gate.url)
-    workspace = (project.gate and project.gate.workspace) or os.environ.get("SQA_WORKSPACE")
+    selected = terraform_workspace or selected_workspace(Path())
+    workspace = (project.gate and _gate_workspace(project.gate, selected)) or os.environ.get("SQA_WORKSPACE")
     if not url or not workspace:
         raise SqaError("No gate is set for this folder.", "Run `sqa init`, or `sqa local up` to try one.")
 

@@ -1,26 +1,31 @@
-"""The steps that `sqa plan` and `sqa apply` share."""
+"""The steps from a configuration to a vote, which the commands and the Python API share."""
 
-import argparse
 import datetime
 import shlex
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sqa_cli.evidence_box import EvidenceBox, commit_of, observe
 from sqa_cli.operating.petitions import approval_path, read_grounds
-from sqa_cli.options import claims_from
-from sqa_cli.plan_input import load_plan, read_input
-from sqa_cli.project import connect, load_project, private_folder, write_private
+from sqa_cli.plan_input import read_input
+from sqa_cli.planner import Planner
+from sqa_cli.project import Project, connect, private_folder, selected_workspace, write_private
 from sqa_cli.reports.wording import default_next_step
-from sqa_cli.terminal import progress
-from sqa_cli.terraform_flags import parse_flags
+from sqa_gate.api import Receipt
 from sqa_plans.delta import derive_delta
 from sqa_plans.reader import is_saved_plan
-from sqa_plans.terraform import find_terraform
-from sqa_protocol.errors import Refusal, SqaError
+from sqa_plans.saved import SavedPlan
+from sqa_protocol.errors import FormatError, Refusal, SqaError
 from sqa_protocol.overrides import Petition
 from sqa_protocol.votes import Approval
-from sqa_router.router import Ballot, Router
+from sqa_router.applying import slow_resources, slow_warning
+from sqa_router.drafting import Claims
+from sqa_router.gate_client import GateClient
+from sqa_router.router import Ballot, Router, submit
 
 
 def override_advice(ballot: Ballot, plan_file: Path | None) -> str:
@@ -42,65 +47,111 @@ def _without_values(flag: str) -> str:
     return f"-var={flag.split('=')[1]}=(hidden)" if flag.startswith("-var=") else flag
 
 
+@dataclass(frozen=True)
+class _PlanFile:
+    path: Path
+    data: bytes
+    saved: SavedPlan
+
+    @classmethod
+    def read(cls, path: Path) -> "_PlanFile":
+        data = read_input(str(path.absolute()) if path == Path("-") else str(path))
+        if not is_saved_plan(data):
+            raise SqaError(f"{path} is not a saved plan.", f"Make one with `sqa plan -out={path.name}`.")
+        try:
+            return cls(path, data, SavedPlan.read(data))
+        except Refusal as refusal:  # nothing was judged, so this is an error and not a verdict
+            raise FormatError(refusal.message, refusal.hint) from None
+
+
 class Proposer:
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        self.flags = parse_flags(arguments.terraform_arguments)
-        self.directory = self.flags.directory
-        project = load_project(self.directory, arguments.config)
-        self.claims = claims_from(arguments, project)
-        self.gate = connect(project)
-        self.evidence = EvidenceBox(self.directory)
+    """Serves one plan: `saved_plan`, or else one that it makes."""
 
-    def plan_and_vote(self, plan_file: Path) -> Ballot:
-        router, terraform = Router(self.gate, progress), find_terraform()
-        if not (self.directory / ".terraform").is_dir():
-            progress("terraform init")
-            terraform.run("init", "-input=false", "-no-color", cwd=self.directory)
-        progress("terraform plan")
-        approval_path(plan_file).unlink(missing_ok=True)
-        # A proposer may not write the lock. The gate's check of the state takes its place.
-        fixed = ("-input=false", "-no-color", "-lock=false", f"-out={plan_file.resolve()}")
-        terraform.run("plan", *self.flags.for_plan, *fixed, cwd=self.directory)
-        command = shlex.join(["terraform", "plan", *map(_without_values, self.flags.for_plan)])
-        return self.vote(plan_file, command, router)
+    def __init__(
+        self,
+        directory: Path,
+        project: Project,
+        progress: Callable[[str], None],
+        saved_plan: Path | None = None,
+    ) -> None:
+        self.directory, self._progress = directory, progress
+        self.evidence = EvidenceBox(directory)
+        self._given = _PlanFile.read(saved_plan) if saved_plan else None
+        workspace = self._given.saved.backend.workspace if self._given else selected_workspace(directory)
+        self.gate: GateClient = connect(project, workspace or "default")
 
-    def vote(self, plan_file: Path, origin: str, router: Router | None = None) -> Ballot:
-        router = router or Router(self.gate, progress)
-        data, plan, _ = self._load(plan_file)
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self.directory, self._progress)
+
+    @cached_property
+    def _router(self) -> Router:
+        return Router(self.gate, self._progress)
+
+    def plan_and_vote(
+        self, flags: Sequence[str], claims: Claims, out: Path | None = None, compact_warnings: bool = False
+    ) -> Ballot:
+        """Until Terraform has finished, an earlier plan at `out` and its proof stay as they were."""
+        if out and (not out.parent.is_dir() or (out.exists() and not out.is_file())):
+            raise SqaError(f"A plan cannot be saved as {out}.", "Name a file in a folder that exists.")
+        if self._router.briefing.frozen:  # asked first, so that a gate out of reach does not cost a plan
+            self._progress("The workspace is frozen: the gate applies nothing until it is unfrozen")
+        self._planner.init_if_needed()
+        with tempfile.TemporaryDirectory() as scratch:
+            self._planner.plan(flags, Path(scratch, "plan"), compact_warnings)
+            made = _PlanFile.read(Path(scratch, "plan"))
+            if out:
+                approval_path(out).unlink(missing_ok=True)
+                write_private(out, made.data)
+                made = replace(made, path=out)
+            return self._vote(made, claims, shlex.join(["terraform", "plan", *map(_without_values, flags)]))
+
+    def vote_on_saved(self, claims: Claims) -> Ballot:
+        assert self._given
+        return self._vote(self._given, claims, f"saved plan {self._given.path.name}")
+
+    def stored_approval(self) -> Approval | Petition | None:
+        """The gate applies the uploaded plan, so make sure that the file given here is still that one."""
+        if self._given is None or not (beside := approval_path(self._given.path)).exists():
+            return None
+        approval = read_grounds(beside)
+        if isinstance(approval, Petition) and approval.signed is None:
+            return None
+        plan, delta = self._planner.show(self._given.path), approval.proposal.contract.delta
+        approved_at = [seen.at for seen in approval.proposal.evidence.observations if seen.kind == "plan"]
+        if _planned_at(plan) not in (None, *approved_at) or derive_delta(plan, self._given.saved) != delta:
+            raise Refusal(
+                "plan_replaced",
+                f"{self._given.path} is not the plan that {beside.name} approves.",
+                f"Delete {beside} to put this plan to a new vote.",
+            )
+        if slow_resources(delta) and (warning := slow_warning(self._router.briefing.trust.terraform, delta)):
+            self._progress(f"Warning: {warning}")
+        return approval
+
+    def apply(self, grounds: Approval | Petition) -> Receipt:
+        self._progress("The gate is verifying the proof and applying the plan")
+        receipt = submit(self.gate, grounds, self._progress)
+        if receipt.entry.event.kind == "applied":
+            self.evidence.clear()
+        return receipt
+
+    def _vote(self, file: _PlanFile, claims: Claims, origin: str) -> Ballot:
+        router, plan = self._router, self._planner.show(file.path)
         observations = [
             *commit_of(self.directory),
             *self.evidence.pending(),
             observe("plan", origin, at=_planned_at(plan)),
         ]
-        bundle = router.bundle(data, plan, self.directory)
-        ballot = router.vote(router.propose(bundle, plan, self.claims, observations, self.evidence.key()))
+        bundle = router.bundle(file.data, self.directory)
+        ballot = router.vote(router.propose(bundle, plan, claims, observations, self.evidence.key()))
         trust = router.briefing.trust
         write_private(private_folder(self.directory) / f"trust-{trust.digest()}.json", trust.to_bytes())
-        write_private(approval_path(plan_file), (ballot.approval or ballot.petition).to_bytes())
-        return ballot
+        write_private(approval_path(file.path), (ballot.approval or ballot.petition).to_bytes())
 
-    def stored_approval(self, plan_file: Path) -> Approval | Petition | None:
-        """The gate applies the uploaded plan, so make sure that the file given here is still that one."""
-        if not approval_path(plan_file).exists():
-            return None
-        approval = read_grounds(approval_path(plan_file))
-        if isinstance(approval, Petition) and approval.signed is None:
-            return None
-        _, plan, sources = self._load(plan_file)
-        approved_at = [seen.at for seen in approval.proposal.evidence.observations if seen.kind == "plan"]
-        same_run = _planned_at(plan) in (None, *approved_at)
-        if not same_run or derive_delta(plan, sources) != approval.proposal.contract.delta:
-            raise Refusal(
-                "plan_replaced",
-                f"{plan_file} is not the plan that {approval_path(plan_file).name} approves.",
-                f"Delete {approval_path(plan_file)} to put this plan to a new vote.",
-            )
-        return approval
-
-    def _load(self, plan_file: Path) -> tuple[bytes, dict[str, Any], Any]:
-        data = read_input(str(plan_file))
-        if not is_saved_plan(data):
-            raise SqaError(
-                f"{plan_file} is not a saved plan.", f"Make one with `sqa plan -out={plan_file.name}`."
-            )
-        return data, *load_plan(data, str(plan_file), self.directory)
+        notes = dict(ballot.review.notes)
+        if file.saved.targeted:
+            notes["Targeted"] = "-target limits this plan, so the configuration may hold other changes."
+        if warning := slow_warning(trust.terraform, ballot.proposal.contract.delta):
+            notes["Slow"] = warning
+        return replace(ballot, review=replace(ballot.review, notes=notes))

@@ -1,0 +1,19 @@
+"""SQA's Python API. The names in `__all__` are stable. Everything else, `sqa_*` too, is internal."""
+
+from sqa._api import apply, check, plan, status
+from sqa._results import Change, Finding, Outcome, Review, Status
+from sqa_protocol.errors import Refusal, SqaError
+
+__all__ = [
+    "Change",
+    "Finding",
+    "Outcome",
+    "Refusal",
+    "Review",
+    "SqaError",
+    "Status",
+    "apply",
+    "check",
+    "plan",
+    "status",
+]

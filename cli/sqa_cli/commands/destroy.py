@@ -1,0 +1,9 @@
+import argparse
+
+from sqa_cli.commands.apply import run as run
+from sqa_cli.wrapping import add_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The same as `sqa apply -destroy`. To save the plan, run `sqa plan -destroy -out=FILE`."
+    add_options(parser)

@@ -1,0 +1,44 @@
+"""What `sqa plan`, `sqa apply` and `sqa destroy` do before anything else."""
+
+import argparse
+import os
+import shlex
+import signal
+from pathlib import Path
+
+from sqa_cli.options import add_review_options, claims_from
+from sqa_cli.passthrough import is_set
+from sqa_cli.project import load_project
+from sqa_cli.proposing import Proposer
+from sqa_cli.terminal import progress
+from sqa_cli.terraform_flags import TerraformFlags, parse_flags
+from sqa_router.drafting import Claims
+from sqa_router.router import Ballot
+
+
+def add_options(parser: argparse.ArgumentParser, operands: str = "") -> None:
+    parser.usage = f"{parser.prog} [options] [Terraform's flags] {operands}".strip()
+    add_review_options(parser)
+    parser.set_defaults(terraform_arguments=[])
+
+
+def begin(arguments: argparse.Namespace) -> tuple[Proposer, TerraformFlags, Claims]:
+    flags = parse_flags(arguments.command, arguments.terraform_arguments)
+    if flags.no_color:
+        os.environ["NO_COLOR"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # how CI cancels a job
+    project = load_project(Path(), arguments.config)
+    claims = claims_from(arguments, project)
+    return Proposer(Path(), project, progress, flags.saved_plan), flags, claims
+
+
+def command_for(arguments: argparse.Namespace, *words: str) -> str:
+    """An sqa command that works from where this one was typed."""
+    return shlex.join(["sqa", *([f"-chdir={arguments.chdir}"] if arguments.chdir else []), *words])
+
+
+def has_changes(ballot: Ballot, flags: TerraformFlags) -> bool:
+    """As Terraform counts them: drift is a change only to a plan that is made to record it."""
+    delta = ballot.proposal.contract.delta
+    refreshes = any(is_set("refresh-only", flag) for flag in flags.for_plan)
+    return bool(delta.changes or delta.outputs or (refreshes and delta.drift))
