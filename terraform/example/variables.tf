@@ -35,6 +35,12 @@ variable "alarm_emails" {
   type        = set(string)
 }
 
+variable "codebuild" {
+  description = "Add the CodeBuild runner, for applies of up to an hour."
+  type        = bool
+  default     = false
+}
+
 variable "network" {
   description = "For the hosts: a VPC in the tooling account, and private subnets with a way out over HTTPS."
   type        = object({ vpc_id = string, subnet_ids = list(string) })

@@ -81,12 +81,14 @@ def test_the_deployment_is_healthy_and_only_read(stack, accounts, doctor, no_mac
     recorder = Recorder(monkeypatch)
     status, report = doctor("--organisation", "org.toml", "--profile", "tooling", "--profile", "production")
     assert (status, not_ok(report)) == (0, {}), report
-    assert len(report["results"]) == 13 and ACCOUNTS["management"] in report["never_covered"][0]
+    assert len(report["results"]) == 15 and ACCOUNTS["management"] in report["never_covered"][0]
     ours = [session.get_credentials().access_key for session, _ in accounts.values()]
     actions = {
         action_of(call.endpoint, call.operation) for key in ours for call in recorder.by_access_key()[key]
     }
-    assert [a for a in actions if not a.partition(":")[2].startswith(("Get", "List", "Describe"))] == []
+    assert [
+        a for a in actions if not a.partition(":")[2].startswith(("Get", "BatchGet", "List", "Describe"))
+    ] == []
     assert "secretsmanager:GetSecretValue" not in actions
 
     status, report = doctor("--organisation", "org.toml", "--profile", "absent")
@@ -122,6 +124,8 @@ def test_the_deployment_is_healthy_and_only_read(stack, accounts, doctor, no_mac
             "Deletion protection",
         ),
         ("exchange bucket", "s3.delete_bucket_policy", {"Bucket": BUCKET}, "NoSuchBucketPolicy"),
+        ("sweep", "events.disable_rule", {"Name": "sqa-prod-sweep"}, "It is off"),
+        ("codebuild runner", "codebuild.delete_project", {"name": "sqa-prod-runner"}, "is missing"),
         ("alarms", "cloudwatch.delete_alarms", {"AlarmNames": ["sqa-prod-BreakGlass"]}, "BreakGlass"),
         ("hosts", "secretsmanager.delete_resource_policy", {"SecretId": "sqa-prod-host-main"}, "secret"),
         (

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from sqa_cli.artefact.build import IMAGE_SETTINGS
 from sqa_cli.commands import validator
 from sqa_cli.key_options import key_store
 from sqa_gate import metrics, runner
@@ -106,9 +107,24 @@ def test_the_gate_gets_every_setting_that_it_reads_and_no_other(applied):
     assert NAMES["runner_function"].endswith(f":{settings.runner_function}")
     assert settings.host_queues.keys() == {"main", "models"} and settings.root_administrators
 
-    from_the_image = {"SQA_TERRAFORM", "SQA_PROVIDER_MIRROR"}  # test_artefact.py runs with those
+    assert NAMES["runner_project"].endswith(f"/{settings.build_project}")
+    assert settings.courier_role.endswith("/" + applied.one("aws_iam_role_policy", name="courier")["role"])
+
+    from_the_gate = set(re.findall(r'"(SQA_[A-Z_]+)":', GATE_SOURCE))  # given to each build
     read = set(re.findall(r'"(SQA_[A-Z_]+)"', GATE_SOURCE))
-    assert read == variables_of(function).keys() | from_the_image
+    assert read == variables_of(function).keys() | IMAGE_SETTINGS.keys() | from_the_gate
+
+
+def test_a_build_runs_the_runners_image_as_the_function_does(applied):
+    project = applied.one("aws_codebuild_project")
+    function = applied.one("aws_lambda_function", function_name=project["name"])
+    (environment,) = project["environment"]
+    assert (project["service_role"], environment["image"]) == (function["role"], function["image_uri"])
+    given = {each["name"]: each["value"] for each in environment["environment_variable"]}
+    assert given == IMAGE_SETTINGS | {"PYTHONPATH": "/var/task"}
+    (command,) = json.loads(project["source"][0]["buildspec"])["phases"]["build"]["commands"]
+    assert importlib.import_module(command.split()[-1]).main
+    assert project["logs_config"][0]["cloudwatch_logs"][0]["group_name"] in NAMES["build_logs"]
 
 
 def test_a_host_starts_with_what_its_machine_is_given(applied, monkeypatch, tmp_path):

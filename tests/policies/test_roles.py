@@ -25,6 +25,8 @@ from support.iam_estate import (
     ALARM,
     ALARM_BUS,
     BREAK_GLASS,
+    BUILD_LOG,
+    COURIER,
     EXCHANGE,
     GATE,
     GATE_FUNCTION,
@@ -32,6 +34,7 @@ from support.iam_estate import (
     KEYS,
     KMS_KEY,
     LEDGER,
+    LEDGER_KEY,
     MEMBER,
     MEMORY,
     MUTATION,
@@ -40,6 +43,7 @@ from support.iam_estate import (
     PROPOSER,
     QUEUE,
     READER,
+    REPORT,
     RUNNER,
     RUNNER_FUNCTION,
     RUNNER_PROJECT,
@@ -73,6 +77,9 @@ IDENTITIES = {
         + each(GATE, "s3:GetObject", BUNDLE)
         + each(GATE, "s3:GetObject", STATE)
         + each(GATE, "s3:GetObject s3:PutObject", RECORD)
+        + each(GATE, "s3:GetObject s3:PutObject", LEDGER_KEY)
+        + each(GATE, "logs:GetLogEvents", BUILD_LOG)
+        + each(GATE, "sts:AssumeRole", COURIER)
         + each(GATE, "s3:ListBucket", STATE_BUCKET)
         + each(GATE, "lambda:InvokeFunction", RUNNER_FUNCTION)
         + each(GATE, "codebuild:StartBuild codebuild:BatchGetBuilds", RUNNER_PROJECT)
@@ -162,6 +169,10 @@ IDENTITIES = {
         + each(MUTATION, "rds:DeleteDBInstance", DATABASE, {"aws:SourceIdentity": None})
         + each(MUTATION, "rds:DeleteDBInstance", DATABASE, via("cloudformation")),
     ),
+    "roles/courier": (
+        each(COURIER, "s3:PutObject", REPORT) + each(COURIER, "kms:GenerateDataKey", KMS_KEY, THROUGH_S3),
+        each(COURIER, "s3:PutObject", LEDGER_KEY) + each(COURIER, "s3:GetObject", REPORT),
+    ),
     "roles/alarm": (
         each(ALARM, "events:PutEvents", ALARM_BUS),
         each(ALARM, "events:PutEvents", arn("events", "event-bus/default", TOOLING)),
@@ -180,6 +191,10 @@ RESOURCES = {
         + each(GATE, "sts:AssumeRole", MUTATION)
         + each(GATE, "sts:TagSession", MUTATION, {"aws:TagKeys": ["team"]}),
     ),
+    "roles/courier-trust": (
+        each(GATE, "sts:AssumeRole", COURIER),
+        each((RUNNER, HOST, TOOLING_ADMIN), "sts:AssumeRole", COURIER),
+    ),
     "roles/reader-trust": (
         each(HOST, "sts:AssumeRole", READER),
         each((RUNNER, ADMIN), "sts:AssumeRole", READER),
@@ -197,8 +212,10 @@ RESOURCES = {
         each(PROPOSER, "s3:PutObject", BUNDLE)
         + each(PROPOSER, "s3:GetObject", VOTE)
         + each(GATE, "s3:GetObject", BUNDLE)
+        + each((GATE, COURIER), "s3:PutObject", REPORT)
         + each(GATE, "s3:PutObject", RECORD),
-        each((APP, role("sqa-prod-proposer-shop", OUTSIDE)), "s3:PutObject", BUNDLE)
+        each(TOOLING_ADMIN, "s3:GetObject s3:PutObject", LEDGER_KEY)
+        + each((APP, role("sqa-prod-proposer-shop", OUTSIDE)), "s3:PutObject", BUNDLE)
         + each(PROPOSER, "s3:PutObject", VOTE)
         + each((PROPOSER, TOOLING_ADMIN), "s3:GetObject", BUNDLE)
         + each(TOOLING_ADMIN, "s3:DeleteObject", RECORD)
@@ -236,7 +253,12 @@ RESOURCES = {
 }
 # Their callers are services and identity providers, which have no ARN to ask as.
 NOT_SIMULATED = {"roles/service-trust", "roles/proposer-oidc-trust", "resources/break-glass-alarm"}
-NOT_SIMULATED |= {"roles/alarm-trust", "resources/alarm-topic", "resources/runner-image"}
+NOT_SIMULATED |= {
+    "roles/alarm-trust",
+    "roles/runner-trust",
+    "resources/alarm-topic",
+    "resources/runner-image",
+}
 OPEN_RESOURCE = resource_policy_allowing({"AWS": [MEMBER, TOOLING]})
 READ_ONLY = {
     "Version": "2012-10-17",

@@ -38,6 +38,7 @@ MANIFEST = {
 EVERY_OPTION = {
     "organisation": {k: v for k, v in ORGANISATION.to_json().items() if k not in ("type", "version")},
     "hosts": {"main": {}, "models": {"bedrock_models": ["arn:aws:bedrock:::x/y"], "model_keys": True}},
+    "codebuild": True,
     "protect_targets": ["r-ab12"],
     "enforce_targets": ["ou-ab12-11111111"],
 }

@@ -35,8 +35,11 @@ LEDGER, MEMORY = (arn("dynamodb", f"table/sqa-prod-{name}", TOOLING) for name in
 QUEUE = arn("sqs", "sqa-prod-host-a", TOOLING)
 KEYS = arn("secretsmanager", "secret:sqa-prod-host-a-Ab12Cd", TOOLING)
 KMS_KEY = arn("kms", "key/1234abcd-12ab-34cd-56ef-1234567890ab", TOOLING)
+COURIER = role("sqa-prod-courier", TOOLING)
+BUILD_LOG = arn("logs", "log-group:/aws/codebuild/sqa-prod-runner:log-stream:1", TOOLING)
 ALARM, ALARM_BUS = role("sqa-prod-alarm"), arn("events", "event-bus/sqa-prod-alarms", TOOLING)
 EXCHANGE = f"arn:aws:s3:::sqa-prod-exchange-{TOOLING}"
+REPORT, LEDGER_KEY = f"{EXCHANGE}/runs/shop/x/report.json", f"{EXCHANGE}/runs/_ledger.key"
 STATE_BUCKET = "arn:aws:s3:::example-terraform-state"
 STATE = f"{STATE_BUCKET}/shop.tfstate"
 

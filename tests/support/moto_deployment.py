@@ -42,6 +42,16 @@ def make_tooling(applied, client):
     client("lambda").create_function_url_config(
         FunctionName=url["function_name"], AuthType=url["authorization_type"]
     )
+    project = applied.one("aws_codebuild_project")
+    client("codebuild").create_project(
+        name=project["name"],
+        source={"type": "NO_SOURCE", "location": "none"},
+        artifacts={"type": "NO_ARTIFACTS"},
+        environment={"type": "LINUX_CONTAINER", "image": "image", "computeType": "BUILD_GENERAL1_SMALL"},
+        serviceRole=f"arn:aws:iam::{ACCOUNTS['tooling']}:role/{roles[project['service_role']]}",
+    )
+    sweep = applied.one("aws_cloudwatch_event_rule", name="sqa-prod-sweep")
+    client("events").put_rule(Name=sweep["name"], ScheduleExpression=sweep["schedule_expression"])
     _make_stores(applied, client)
     client("sns").create_topic(Name=applied.one("aws_sns_topic")["name"])
     client("sns").subscribe(TopicArn=_TOPIC, Protocol="email", Endpoint="security@example.com")

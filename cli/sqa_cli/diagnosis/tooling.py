@@ -6,8 +6,9 @@ from typing import Any
 from sqa_cli.diagnosis.account import Account, same_policy
 from sqa_cli.diagnosis.results import Caution, Check, require
 from sqa_gate.settings import Settings
+from sqa_policies.templates import values
 
-_MUST_ALARM = ("BreakGlass", "ApplyFailed", "ConfigurationChanged")
+_MUST_ALARM = ("BreakGlass", "ApplyFailed", "RecoveryNeeded", "ConfigurationChanged")
 
 
 class Tooling:
@@ -20,6 +21,8 @@ class Tooling:
             ("gate function", self._gate),
             ("gate role", lambda: self._role("gate")),
             ("runner role", lambda: self._role("runner")),
+            ("codebuild runner", self._build),
+            ("sweep", self._sweep),
             ("ledger", self._ledger),
             ("exchange bucket", self._exchange),
             ("alarms", self._alarms),
@@ -56,8 +59,36 @@ class Tooling:
     def _role(self, name: str) -> str:
         account, used = self._account, self._function(name)["Role"]
         require({f"The {name} runs as {used}.": not used.endswith(f":role/{self._prefix}-{name}")})
-        trust = account.shipped("roles/service-trust", service="lambda")
+        trust = account.shipped(
+            f"roles/{'runner' if name == 'runner' else 'service'}-trust", service="lambda"
+        )
         return account.role(name, trust, account.shipped(f"roles/{name}"))
+
+    def _build(self) -> str:
+        account, name = self._account, self._settings.build_project
+        if not name:
+            return "Not deployed."
+        names, found = (
+            values(account.organisation),
+            account.client("codebuild").batch_get_projects(names=[name]),
+        )
+        roles = [each.get("serviceRole") for each in found["projects"]]
+        require(
+            {
+                f"The policies do not guard the project {name}.": name != f"{self._prefix}-runner",
+                "The project is missing, or does not run as the runner's role.": roles
+                != [names["runner_role"]],
+                "The gate has another courier role.": self._settings.courier_role != names["courier_role"],
+            }
+        )
+        return account.role(
+            "courier", account.shipped("roles/courier-trust"), account.shipped("roles/courier")
+        )
+
+    def _sweep(self) -> str:
+        rule = self._account.client("events").describe_rule(Name=f"{self._prefix}-sweep")
+        fault = "It is off, so an apply that nobody follows raises no alarm."
+        return require({fault: rule["State"] == "DISABLED"}, f"At {rule.get('ScheduleExpression')}.")
 
     def _ledger(self) -> str:
         dynamodb, name = self._account.client("dynamodb"), f"{self._prefix}-ledger"

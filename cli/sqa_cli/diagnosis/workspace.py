@@ -8,6 +8,7 @@ from sqa_gate.api import Briefing
 from sqa_policies.evaluate import like
 from sqa_policies.organisation import Organisation
 from sqa_policies.templates import values
+from sqa_protocol.errors import SqaError
 from sqa_router.gate_client import GateClient
 
 
@@ -36,6 +37,9 @@ class WorkspaceChecks:
         return f"It knows you. Revision {self._briefing.trust.revision}, epoch {self._briefing.seq}."
 
     def _open(self) -> str:
+        # Asking for the status could settle an apply, which is a write.
+        if next(self._gate.ledger()).position.unrecovered:
+            raise SqaError("An apply left the state in doubt, so others are refused.", "Run `sqa recover`.")
         if self._briefing.frozen:
             raise Caution("The workspace is frozen.", "`sqa log` says why. Operators can run `sqa unfreeze`.")
         if self._briefing.unreviewed:

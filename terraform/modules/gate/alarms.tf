@@ -2,7 +2,11 @@ locals {
   # How many of a metric, in five minutes, raise its alarm.
   counts = {
     BreakGlass           = { at = 1, says = "Operators applied a plan with no quorum. Review it." }
-    ApplyFailed          = { at = 1, says = "An apply failed, was partial, or has an unknown outcome. Read `sqa log`." }
+    ApplyFailed          = { at = 1, says = "An apply failed, was partial, or has an unknown outcome. Run `sqa status --log`." }
+    RecoveryNeeded       = { at = 1, says = "A workspace takes no applies until an operator runs `sqa recover`." }
+    InvariantBroken      = { at = 1, says = "An invariant is false after an apply. `sqa status` names it." }
+    RunnerUnreachable    = { at = 1, says = "The gate lost a runner that may be running. Run `sqa status --follow`." }
+    SweepFailed          = { at = 1, says = "The schedule could not settle a workspace. `sqa status` shows the error." }
     AnchorFailed         = { at = 1, says = "A ledger entry could not be anchored in the exchange bucket." }
     ConfigurationChanged = { at = 1, says = "A workspace's trusted configuration changed. Check that its signers meant it." }
     Frozen               = { at = 1, says = "A workspace was frozen." }

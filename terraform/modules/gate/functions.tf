@@ -20,7 +20,7 @@ resource "aws_cloudwatch_log_group" "function" {
 resource "aws_lambda_function" "gate" {
   #checkov:skip=CKV_AWS_50:Tracing needs a wider role, and the ledger already records each request.
   #checkov:skip=CKV_AWS_115:A cap would let one proposer's flood shut out a freeze.
-  #checkov:skip=CKV_AWS_116:It is called synchronously, and a request must never be delivered again.
+  #checkov:skip=CKV_AWS_116:Requests are synchronous, and a lost sweep is followed by the next.
   #checkov:skip=CKV_AWS_117:It calls only AWS's own endpoints, and a VPC needs a role that edits network interfaces.
   #checkov:skip=CKV_AWS_173:Its environment holds names and public keys, and no secret.
   #checkov:skip=CKV_AWS_272:The policies let only break-glass replace its code.
@@ -36,21 +36,24 @@ resource "aws_lambda_function" "gate" {
   tags             = local.tags
 
   environment {
-    variables = {
+    variables = merge({
       SQA_DEPLOYMENT          = local.values.deployment
       SQA_TABLE               = aws_dynamodb_table.ledger.name
       SQA_EXCHANGE_BUCKET     = aws_s3_bucket.exchange.bucket
       SQA_RUNNER_FUNCTION     = aws_lambda_function.runner.function_name
       SQA_HOST_QUEUES         = jsonencode(var.host_queues)
       SQA_ROOT_ADMINISTRATORS = jsonencode(jsondecode(var.root_administrators))
-    }
+      }, !var.codebuild ? {} : {
+      SQA_BUILD_PROJECT = aws_codebuild_project.runner[0].name
+      SQA_COURIER_ROLE  = local.values.courier_role
+    })
   }
 
   depends_on = [aws_cloudwatch_log_group.function, aws_iam_role_policy.this]
 
   lifecycle {
     precondition {
-      condition     = length(jsonencode([var.host_queues, jsondecode(var.root_administrators)])) < 3700
+      condition     = length(jsonencode([var.host_queues, jsondecode(var.root_administrators)])) < 3600
       error_message = "Lambda's environment holds 4 KB. Name fewer root administrators, identities or hosts."
     }
   }
@@ -72,6 +75,26 @@ resource "aws_lambda_permission" "gate" {
   principal_org_id         = each.value.Condition.StringEquals["aws:PrincipalOrgID"]
   function_url_auth_type   = try(each.value.Condition.StringEquals["lambda:FunctionUrlAuthType"], null)
   invoked_via_function_url = try(each.value.Condition.Bool["lambda:InvokedViaFunctionUrl"], null)
+}
+
+# Settles applies that nobody follows, so that their alarms do not wait for the next request.
+resource "aws_cloudwatch_event_rule" "sweep" {
+  name                = "${local.prefix}-sweep"
+  schedule_expression = "rate(5 minutes)"
+  tags                = local.tags
+}
+
+resource "aws_cloudwatch_event_target" "sweep" {
+  rule = aws_cloudwatch_event_rule.sweep.name
+  arn  = aws_lambda_function.gate.arn
+}
+
+resource "aws_lambda_permission" "sweep" {
+  statement_id  = "TheSweepsRuleAlone"
+  function_name = aws_lambda_function.gate.function_name
+  action        = "lambda:InvokeFunction"
+  principal     = "events.amazonaws.com"
+  source_arn    = aws_cloudwatch_event_rule.sweep.arn
 }
 
 resource "aws_lambda_function" "runner" {

@@ -32,10 +32,10 @@ resource "aws_kms_key" "this" {
 }
 
 resource "aws_iam_role" "this" {
-  for_each = toset(["gate", "runner"])
+  for_each = { gate = "service-trust", runner = "runner-trust" }
 
   name               = "${local.prefix}-${each.key}"
-  assume_role_policy = templatefile("${local.source}/roles/service-trust.json", merge(local.values, { service = "lambda" }))
+  assume_role_policy = templatefile("${local.source}/roles/${each.value}.json", merge(local.values, { service = "lambda" }))
   tags               = local.tags
 }
 

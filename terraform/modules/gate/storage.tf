@@ -78,6 +78,17 @@ resource "aws_s3_bucket_lifecycle_configuration" "exchange" {
     }
   }
   rule {
+    id     = "replaced-logs"
+    status = "Enabled"
+
+    filter {
+      prefix = "runs/"
+    }
+    noncurrent_version_expiration {
+      noncurrent_days = 1
+    }
+  }
+  rule {
     id     = "unfinished-uploads"
     status = "Enabled"
 

@@ -34,6 +34,12 @@ variable "alarm_emails" {
   default     = []
 }
 
+variable "codebuild" {
+  description = "Add the CodeBuild runner, for workspaces whose applies outlast Lambda."
+  type        = bool
+  default     = false
+}
+
 variable "runner_memory_mb" {
   description = "The runner's memory. Lambda gives processor time in proportion."
   type        = number
