@@ -5,7 +5,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sqa_protocol.model import ONE, BasisPoints, Model, Name, PublicKey, Signature, VersionOne
+from sqa_protocol.model import (
+    ONE,
+    BasisPoints,
+    Count,
+    Digest,
+    Model,
+    Name,
+    PublicKey,
+    Signature,
+    Timestamp,
+    VersionOne,
+)
 
 ARCHETYPES = ("security", "sre", "database", "iam", "cost", "backup")
 
@@ -59,11 +70,45 @@ class Correlation(Model):
     rho: Annotated[int, Field(ge=-ONE, le=ONE)]
 
 
+class TrackRecord(Model):
+    """How one voter did on labelled changes. A voter is a seat, or `rules` for the analysers together."""
+
+    voter: Name
+    safe: Count
+    false_alarms: Count
+    unsafe: Count
+    misses: Count
+
+
+class Residual(Model):
+    """The chance that one quorum admits an unsafe change of one domain, from held-out scenarios."""
+
+    level: Name
+    domain: Name
+    voters: list[Name]
+    veto_holders: list[Name]
+    scenarios: Annotated[Count, Field(ge=1)]
+    admitted: Count
+    low: BasisPoints = Field(description="With `high`, the 95% stratified bootstrap interval")
+    high: BasisPoints
+    worst_case: BasisPoints = Field(description="Over all distributions with these rates and correlations")
+
+
+class Calibration(Model):
+    """What `sqa calibrate` measured. It informs people, and no decision reads it."""
+
+    measured_at: Timestamp
+    basis: Digest = Field(description="Of the validators and the predicate for which the figures hold")
+    records: list[TrackRecord]
+    residuals: list[Residual]
+
+
 class Registry(Model):
     type: Literal["sqa.registry"] = "sqa.registry"
     version: VersionOne = 1
     validators: Annotated[list[Validator], Field(max_length=128)]
     correlations: list[Correlation] = []
+    calibration: Calibration | None = None
 
     @model_validator(mode="after")
     def _members_are_distinct(self) -> Self:

@@ -32,6 +32,7 @@ from sqa_router.drafting import Claims, draft_contract
 from sqa_router.gate_client import GateClient
 from sqa_router.review import Review
 from sqa_validators.panel import failure
+from sqa_validators.residual import residual_notes
 
 VOTE_TIMEOUT_SECONDS = 180
 
@@ -120,8 +121,9 @@ class Router:
         def review(quorum: Quorum, opinions: dict[str, Opinion], count: Tally) -> Review:
             sandboxes = ", ".join(sorted({member.sandbox for member in quorum.members}))
             profile, resources = trust.predicate.profile, self._resources
+            notes = residual_notes(quorum, trust.registry, trust.predicate)
             return Review(
-                contract, risk, quorum, opinions, count, profile, False, sandboxes, resources=resources
+                contract, risk, quorum, opinions, count, profile, False, sandboxes, notes, resources
             )
 
         def without_proof(code: str, reason: str) -> Tally:

@@ -8,9 +8,10 @@ from sqa_protocol.config import Band, PredicateConfig
 from sqa_protocol.errors import Refusal
 from sqa_protocol.model import ONE
 from sqa_protocol.profiles import RULES_FAMILY
-from sqa_protocol.registry import Registry
+from sqa_protocol.registry import Registry, Residual
 from sqa_protocol.risk import Risk
 from sqa_protocol.selection import Correlations, Quorum, requirements, select_quorum
+from sqa_validators.residual import is_stale, residual_of
 
 EVERY_DOMAIN = "all"
 _SEEDS = 4  # a change's digest breaks ties, so a few are tried and the weakest quorum is shown
@@ -28,6 +29,7 @@ class Prospect:
     highest_correlation: int | None = None
     reach: int = 0  # the weight of a unanimous yes at full confidence
     obstacle: str | None = None
+    residual: Residual | None = None  # absent unless a calibration that still holds measured this quorum
 
     @property
     def diversity(self) -> str:
@@ -39,6 +41,8 @@ class Prospect:
 
 def explain(registry: Registry, predicate: PredicateConfig) -> list[Prospect]:
     """The last one is for a plan that touches every domain at once."""
+    if is_stale(registry, predicate):
+        registry = registry.replace(calibration=None)
     model = predicate.risk
     domains = sorted({kind.domain for kind in (*model.classes, model.unknown_class)})
     prospects = [
@@ -66,6 +70,7 @@ def _prospect(
         families=tuple(sorted({member.family for member in weakest.members})),
         highest_correlation=Correlations(registry, needs.domain, predicate).highest(weakest.members),
         reach=reach,
+        residual=residual_of(weakest, registry) if len(domains) == 1 else None,
         obstacle=None
         if reach >= band.threshold
         else f"a unanimous yes weighs {reach}, and τ is {band.threshold}",

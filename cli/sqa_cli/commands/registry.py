@@ -1,5 +1,4 @@
 import argparse
-import dataclasses
 import json
 import os
 import shlex
@@ -20,6 +19,7 @@ from sqa_protocol.trust import Trust
 from sqa_validators import engines, enrolment
 from sqa_validators.explanation import explain
 from sqa_validators.keys import Enrolment, make_keys
+from sqa_validators.residual import STALE, is_stale
 from sqa_validators.starter import SEATS, first_registry
 
 Document = TypeVar("Document", Trust, Enrolment)
@@ -88,6 +88,8 @@ def run(arguments: argparse.Namespace) -> int:
     write_private(path, f"{json.dumps(edited.to_json(), indent=2)}\n".encode())
     path.chmod(mode)
     print("\n".join(report.summary(explain(registry, predicate))))
+    if is_stale(registry, predicate):
+        progress(STALE)
     progress(f"Wrote {arguments.trust}. It takes effect once `sqa admin` has signed and published it.")
     return status.OK
 
@@ -117,12 +119,15 @@ def _show(arguments: argparse.Namespace, registry: Registry, predicate: Predicat
         print(json.dumps(registry.to_json(), indent=2) if as_json else "\n".join(report.validators(registry)))
         return status.OK
     prospects = explain(registry, predicate)
+    if is_stale(registry, predicate):
+        progress(STALE)
     if as_json:
-        rows = [dataclasses.asdict(each) for each in prospects]
+        rows = [vars(each) | {"residual": each.residual and each.residual.to_json()} for each in prospects]
         document = {"type": "sqa.quorums", "version": 1, "profile": predicate.profile, "quorums": rows}
         print(json.dumps(document, indent=2))
     else:
-        print("\n".join([*report.quorums(prospects), *report.summary(prospects)]))
+        lines = [*report.quorums(prospects), *report.residual_risks(prospects), *report.summary(prospects)]
+        print("\n".join(lines))
     return status.ESCALATED if any(each.obstacle for each in prospects) else status.OK
 
 

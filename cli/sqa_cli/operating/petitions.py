@@ -19,6 +19,7 @@ from sqa_protocol.tally import Tally
 from sqa_protocol.verify import Proposed
 from sqa_protocol.votes import Approval, Opinion
 from sqa_router.review import Review
+from sqa_validators.residual import residual_notes
 
 _FITS_THE_REPORT = 15
 _NO_QUORUM = "Not every vote is here. A veto may have been withheld: judge the changes yourself."
@@ -60,7 +61,8 @@ def review_of(petition: Petition, proposed: Proposed) -> Review:
     members = tuple(member for member in trust.registry.validators if member.id in opinions)
     sandboxes = ", ".join(sorted({member.sandbox for member in members}))
     quorum = Quorum(members, needs)
-    return Review(contract, risk, quorum, opinions, count, trust.predicate.profile, False, sandboxes)
+    notes = residual_notes(quorum, trust.registry, trust.predicate) if petition.proof else {}
+    return Review(contract, risk, quorum, opinions, count, trust.predicate.profile, False, sandboxes, notes)
 
 
 def _signed_opinions(petition: Petition, proposed: Proposed) -> Iterator[tuple[str, Opinion]]:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from sqa_cli.terminal import paint, plain
 from sqa_protocol.registry import Registry, Validator
 from sqa_validators.explanation import Prospect
+from sqa_validators.residual import percent
 
 
-def _columns(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+def columns(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield plain("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -35,7 +36,7 @@ def validators(registry: Registry) -> Iterator[str]:
         )
         for each in registry.validators
     ]
-    yield from _columns([("ID", "STATUS", "FAMILY", "ARCHETYPE", "HOST", "SANDBOX", "KEY", "ENGINE"), *rows])
+    yield from columns([("ID", "STATUS", "FAMILY", "ARCHETYPE", "HOST", "SANDBOX", "KEY", "ENGINE"), *rows])
 
 
 def quorums(prospects: Sequence[Prospect]) -> Iterator[str]:
@@ -52,11 +53,31 @@ def quorums(prospects: Sequence[Prospect]) -> Iterator[str]:
             outcome,
         )
 
-    yield from _columns([("RISK", "DOMAIN", "WEIGHT/τ", "FAMILIES", "ρ", "QUORUM"), *map(row, prospects)])
+    yield from columns([("RISK", "DOMAIN", "WEIGHT/τ", "FAMILIES", "ρ", "QUORUM"), *map(row, prospects)])
     yield paint(
         "* holds a veto. Weight is that of a unanimous yes, and ρ the highest pair's, in basis points.", "dim"
     )
     yield ""
+
+
+def residual_risks(prospects: Sequence[Prospect]) -> Iterator[str]:
+    rows = [
+        (
+            each.level,
+            each.domain,
+            f"{risk.admitted} of {risk.scenarios}",
+            f"{percent(risk.low)} to {percent(risk.high)}",
+            percent(risk.worst_case),
+        )
+        for each in prospects
+        if (risk := each.residual)
+    ]
+    if rows:
+        yield paint("Residual risk, on held-out unsafe scenarios", "bold")
+        yield from columns(
+            [("RISK", "DOMAIN", "ADMITTED", "95% INTERVAL", "WORST CASE AT THESE RATES"), *rows]
+        )
+        yield ""
 
 
 def summary(prospects: Sequence[Prospect]) -> Iterator[str]:
