@@ -2,3 +2,8 @@
 
 Each concern is a module or package with `examine(estate) -> Iterable[Finding]`.
 """
+
+CONCERNS = (
+    "access", "exposure", "audit", "data", "recovery", "availability", "cost", "intent", "team",
+    "kubernetes", "operations",
+)  # fmt: skip

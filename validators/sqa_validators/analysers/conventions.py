@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from sqa_protocol.values import MARK, Value
+from sqa_protocol.values import MARK, Value, is_unknown
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.safeguards import Safeguard, Weakens, aws, weakened
 from sqa_validators.analysers.stakes import Judged
@@ -20,7 +20,7 @@ _TABLES = {
     "availability.capacity": ("SAFEGUARDS",),
 }
 # Code of their own weighs these.
-_JUDGED_APART = aws("s3_ sqs_queue ebs_encryption_by_default wafv2_ api_gateway_method_settings")
+_JUDGED_APART = aws("s3_ sqs_queue ebs_encryption_by_default wafv2_web_acl")
 _MAPS = ("tags", "tags_all", "environment", "variables", "parameters", "default_arguments", "triggers")
 
 
@@ -31,6 +31,7 @@ class Convention(NamedTuple):
     consequence: str
     remedy: str = "Keep the setting, or have the change waived."
     when_new: bool = False
+    unless: str = "$^"  # searched for in "type:path"
 
 
 def _paths(value: Value, prefix: str = "") -> Iterator[str]:
@@ -76,9 +77,11 @@ def broken(estate: Estate, conventions: Sequence[Convention]) -> Judged:
         )
         for kind, path in changed
         for each in conventions
-        if re.search(each.pattern, path)
+        if re.search(each.pattern, path) and not re.search(each.unless, f"{kind}:{path}")
     ]  # fmt: skip
     for row in rows:
         for resource, finding in weakened(estate, [row]):
-            if (resource.type, row.paths) not in _tabled():
+            # Without the configuration, an unknown under a common name is most likely a computed one.
+            is_computed = is_unknown(resource.new(row.paths)) and not resource.configures(row.paths)
+            if not is_computed and (resource.type, row.paths) not in _tabled():
                 yield resource, finding

@@ -18,6 +18,7 @@ _OWN_IDENTIFIERS = {
     "aws_cloudfront_distribution": ("id", "arn", "domain_name"),
     "aws_api_gateway_domain_name": ("id", "arn", "cloudfront_domain_name", "regional_domain_name"),
     "aws_cloudwatch_event_target": (),  # its `arn` is its target's
+    "aws_sns_topic_subscription": ("id", "arn"),  # and so is its `endpoint`
     "aws_route53_record": (),
     "aws_db_snapshot": ("id", "db_snapshot_arn", "db_snapshot_identifier"),
     "aws_db_cluster_snapshot": ("id", "db_cluster_snapshot_arn", "db_cluster_snapshot_identifier"),
@@ -147,7 +148,7 @@ def _service(kind: str) -> str:
 
 def is_naming(kind: str, attribute: str) -> bool:
     """Whether the attribute gives the resource's own name rather than another's."""
-    is_own = attribute in _OWN_IDENTIFIERS.get(kind, ()) or attribute in _IDENTIFIERS + _NAMES
+    is_own = attribute in _OWN_IDENTIFIERS.get(kind, _IDENTIFIERS) + _NAMES
     return is_own and attribute != parent_attribute(kind)
 
 

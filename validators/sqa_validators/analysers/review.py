@@ -4,14 +4,10 @@ import importlib
 from dataclasses import asdict
 from typing import Any
 
+from sqa_validators.analysers import CONCERNS as CONCERNS
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import GRAVEST_FIRST, Finding
 from sqa_validators.analysers.waivers import waive
-
-CONCERNS = (
-    "access", "exposure", "audit", "data", "recovery", "availability", "cost", "intent", "team",
-    "kubernetes", "operations",
-)  # fmt: skip
 
 # The limits of a vote record. They are repeated here because the sandbox does not load the models.
 _MAX_FINDINGS = 100

@@ -54,6 +54,10 @@ def loses_any(*needed: Value) -> Weakens:
     return lambda old, new: any(stops_being(item)(old, new) for item in needed)
 
 
+def drops_any(old: list[Value], new: list[Value]) -> bool:
+    return bool({str(item) for item in old} - {str(item) for item in new})
+
+
 def emptied(old: list[Value], new: list[Value]) -> bool:
     return bool(old) and not new
 
@@ -94,6 +98,8 @@ def _judge(resource: Resource, row: Safeguard, path: str) -> Finding | None:
     if resource.replaced and new and all(map(is_unknown, new)) and _is_filled_in(resource, path):
         return None
     consequence, remedy = row.consequence, row.remedy
+    if row.weakens is drops_any and not drops_any(old, new):
+        return None  # it only gains one
     if row.weakens is emptied and new:
         return None  # it points at something, such as a resource that this plan makes
     if any(map(is_hidden, old + new)) and not _plainly_weak(row, old, new):

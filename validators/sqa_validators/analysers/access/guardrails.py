@@ -17,7 +17,8 @@ from sqa_validators.analysers.stakes import is_obscured
 
 _POLICY, _ATTACHMENT = "aws_organizations_policy", "aws_organizations_policy_attachment"
 _PASSWORDS = "aws_iam_account_password_policy"
-TYPES = frozenset({_POLICY, _ATTACHMENT, _PASSWORDS})
+_ACCOUNT = "aws_organizations_account"
+TYPES = frozenset({_POLICY, _ATTACHMENT, _PASSWORDS, _ACCOUNT})
 _CONTROL_POLICIES = (None, "SERVICE_CONTROL_POLICY", "RESOURCE_CONTROL_POLICY")
 _FULL_ACCESS = Document((Statement(True, ("*",)),))
 _SHORTEST_PASSWORD = 12
@@ -53,6 +54,11 @@ def examine(context: Context) -> Iterator[Finding]:
         yield from _compare(target, sides["before"], sides["after"])
     for resource in context.estate.of_type(_PASSWORDS):
         yield from _passwords(resource)
+    for account in context.estate.of_type(_ACCOUNT):
+        if account.actions == ["update"] and account.changed("parent_id"):
+            consequence = "the account leaves the control policies of its old unit."
+            remedy = "Have a person compare the policies of the two units."
+            yield finding("access.guardrail-lifted", "missing", (account, "parent_id"), consequence, remedy)
 
 
 def _content(context: Context, policy: Resource, side: Side) -> Document:

@@ -204,7 +204,18 @@ def _severity(context: Context, holder: Holder, power: Power, found: list[Grant]
         }
         is_grave = context.sensitive_types & types or _is_outsiders(context, holder)
         return "hazard" if is_grave else "warning"
-    return "hazard"
+    is_usual = {grant.action for grant in found} <= powers.FOR_CONTROLLERS and _is_controller(context, holder)
+    return "warning" if is_usual else "hazard"
+
+
+def _is_controller(context: Context, holder: Holder) -> bool:
+    """A role for pods, or a policy whose role is elsewhere, in an estate that runs Kubernetes."""
+    if holder.resource is None:
+        return bool(
+            context.estate.of_type("aws_eks_cluster") + context.estate.of_type("aws_eks_cluster", mode="data")
+        )
+    trust = str(context.documents.of(holder.resource, "assume_role_policy", "after").statements)
+    return "system:serviceaccount:" in trust or "pods.eks.amazonaws.com" in trust
 
 
 def _is_outsiders(context: Context, holder: Holder) -> bool:

@@ -61,6 +61,7 @@ BORROWS_IDENTITY = _actions(
 # These run code as whatever role a resource already has.
 TAKES_OVER_COMPUTE = _actions(
     ssm="SendCommand StartSession",
+    ecs="ExecuteCommand",
     glue="UpdateDevEndpoint",
     sagemaker="CreatePresignedNotebookInstanceUrl",
     ec2_instance_connect="SendSSHPublicKey",
@@ -96,8 +97,15 @@ CONTROLS = _actions(
     "PutReplicationConfiguration PutAccountPublicAccessBlock",
     dynamodb="DeleteTable DeleteBackup DeleteItem PutItem UpdateItem BatchWriteItem",
     rds="DeleteDBInstance DeleteDBCluster DeleteDBSnapshot DeleteDBClusterSnapshot ModifyDBInstance "
-    "ModifyDBCluster ModifyDBSnapshotAttribute ModifyDBClusterSnapshotAttribute",
-    ec2="TerminateInstances DeleteVolume DeleteVpc ModifySnapshotAttribute",
+    "ModifyDBCluster ModifyDBSnapshotAttribute ModifyDBClusterSnapshotAttribute StopDBInstance "
+    "StopDBCluster",
+    ec2="TerminateInstances DeleteVolume DeleteVpc ModifySnapshotAttribute ModifyImageAttribute "
+    "AuthorizeSecurityGroupIngress DeleteFlowLogs",
+    ecs="DeleteService DeleteCluster",
+    autoscaling="DeleteAutoScalingGroup",
+    cloudfront="DeleteDistribution",
+    cognito_idp="AdminSetUserPassword AdminDeleteUser DeleteUserPool",
+    sns="DeleteTopic",
     kms="ScheduleKeyDeletion DisableKey PutKeyPolicy CreateGrant",
     secretsmanager="DeleteSecret PutSecretValue UpdateSecret",
     ssm="PutParameter DeleteParameter DeleteParameters",
@@ -111,7 +119,7 @@ CONTROLS = _actions(
     kinesis="DeleteStream",
     sqs="DeleteQueue PurgeQueue",
     logs="DeleteLogGroup",
-    route53="DeleteHostedZone",
+    route53="DeleteHostedZone ChangeResourceRecordSets",
     cloudformation="DeleteStack",
     iam="DeleteRole DeleteUser DetachRolePolicy DeleteRolePolicy DeactivateMFADevice",
     **{"lambda": "DeleteFunction"},
@@ -147,6 +155,8 @@ ROUTINE = _actions(
     kms="RetireGrant",
     ds="AccessDSData",
 )
+# The policies that Kubernetes' load balancer and DNS controllers publish allow these on every resource.
+FOR_CONTROLLERS = _actions(ec2="AuthorizeSecurityGroupIngress", route53="ChangeResourceRecordSets")
 # Services that hold nothing of the account's, so that `service:*` costs money at worst.
 STATELESS_SERVICES = frozenset(
     "xray ssmmessages ec2messages textract comprehend translate polly rekognition transcribe support "  # noqa: SIM905

@@ -1,7 +1,9 @@
 """Resource policies: who is newly let in, which protections go, and who is locked out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from sqa_validators.analysers.access.arns import is_broad
 from sqa_validators.analysers.access.audiences import (
     LOG_DELIVERY_ACCOUNTS,
     Audience,
@@ -9,7 +11,7 @@ from sqa_validators.analysers.access.audiences import (
     newly_admitted,
 )
 from sqa_validators.analysers.access.catalogue import is_read
-from sqa_validators.analysers.access.conditions import guards
+from sqa_validators.analysers.access.conditions import guards, is_negated
 from sqa_validators.analysers.access.context import Context, finding
 from sqa_validators.analysers.access.names import blocks
 from sqa_validators.analysers.access.partners import Partners
@@ -27,6 +29,7 @@ _LOG_DELIVERY = ("s3:putobject", "s3:getbucketacl", "s3:getbucketpolicy")
 # These services act for any customer who asks, unless the policy names the source.
 _RELAYS = ("s3.", "sns.", "apigateway.", "cloudfront.")  # and carry that customer's own requests
 _DEPUTIES = (*_RELAYS, "ses.", "cloudtrail.", "elasticloadbalancing.")
+_NETWORKS = ("aws:sourcevpc", "aws:sourcevpce")
 _TRUST_THEM = "If the account is yours or a vetted partner's, add it to trusted_accounts."
 _SEND_OR_PULL = (
     "sqs:sendmessage", "sns:publish", "events:putevents", "lambda:invokefunction", "lambda:getlayerversion",
@@ -36,7 +39,9 @@ _SEND_OR_PULL = (
 
 def examine(context: Context, partners: Partners, target: Target, where: Where) -> Iterator[Finding]:
     before, after = target.policy["before"].statements, target.policy["after"].statements
-    if target.type in _OPEN_BY_DEFAULT and not before:
+    # A file system's policy that admits anyone, under no condition at all, is one that AWS calls public.
+    is_public = target.type == "aws_efs_file_system" and not any(each.conditions for each in after)
+    if target.type in _OPEN_BY_DEFAULT and not before and not is_public:
         yield from _lockout(target, where)
         return
     falls_open = target.type in _OPEN_BY_DEFAULT and not after and not target.policy["after"].opaque
@@ -56,6 +61,7 @@ def examine(context: Context, partners: Partners, target: Target, where: Where) 
     if not target.policy["after"].opaque:
         yield from loosened(partners, target, where)
         yield from _lockout(target, where)
+        yield from _fenced_off(context, target, where)
 
 
 def _judge(
@@ -116,6 +122,8 @@ def _meant_to_be_open(context: Context, target: Target, statement: Statement, da
         )
         walled = isinstance(resource.new("vpc_options"), list) and bool(resource.new("vpc_options"))
         return (walled or own_users) and not target.policy["before"].statements
+    if resource.type == "aws_vpc_endpoint":  # it admits only the VPC, and says what the VPC may reach
+        return not any(map(is_broad, statement.reach))
     if resource.type != "aws_s3_bucket" or statement.actions != ("s3:getobject",):
         return False
     if data_class is not None or not resource.created:
@@ -169,6 +177,30 @@ def _lockout(target: Target, where: Where) -> Iterator[Finding]:
                 "Add a condition that exempts the callers who need access, such as aws:PrincipalArn.",
                 after=deny,
             )
+
+
+def _fenced_off(context: Context, target: Target, where: Where) -> Iterator[Finding]:
+    """A new Deny leaves a resource in use to one network, and that network is not the estate's."""
+    keys = {each.key for old in target.policy["before"].statements for each in old.conditions}
+    if target.resource is None or target.resource.created or keys.intersection(_NETWORKS):
+        return
+    if not context.estate.of_type("aws_vpc"):
+        return  # the network is managed elsewhere, so any id may be its own
+    for deny in target.policy["after"].statements:
+        networks = [name for each in deny.conditions for name in each.values]
+        if (
+            _shuts_out_everyone(replace(deny, conditions=()))
+            and networks
+            and all(each.key in _NETWORKS and is_negated(each) for each in deny.conditions)
+            and not any(
+                "⟦" in name or context.names.called(name, "aws_vpc", "aws_vpc_endpoint") for name in networks
+            )
+        ):
+            consequence = (
+                f"only callers in {listed(networks)} get in, and nothing shows that yours are there."
+            )
+            remedy = "Exempt your own roles with aws:PrincipalArn, Terraform's included."
+            yield finding("access.lockout", "missing", where, consequence, remedy, after=deny)
 
 
 def _shuts_out_everyone(deny: Statement) -> bool:

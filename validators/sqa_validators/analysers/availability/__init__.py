@@ -11,6 +11,7 @@ from sqa_validators.analysers.availability import (
     network_acls,
     removal,
     routes,
+    switches,
     unknown,
     whole_plan,
 )
@@ -22,6 +23,6 @@ from sqa_validators.analysers.stakes import run_checks
 
 def examine(estate: Estate) -> Iterator[Finding]:
     yield from whole_plan.examine(estate)
-    modules = (dependencies, grants, removal, routes, dns, firewall, network_acls, capacity)
+    modules = (dependencies, grants, removal, routes, dns, firewall, network_acls, capacity, switches)
     yield from run_checks(estate, [check for module in modules for check in module.CHECKS], is_expendable)
     yield from run_checks(estate, unknown.CHECKS)

@@ -1,6 +1,7 @@
 """Scaling to nothing, switching off, and giving up redundancy."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 from sqa_protocol.values import Value, is_unknown
@@ -13,6 +14,7 @@ from sqa_validators.analysers.safeguards import (
     Weakens,
     aws,
     becomes,
+    drops_any,
     emptied,
     stops_being,
     types_of,
@@ -20,6 +22,7 @@ from sqa_validators.analysers.safeguards import (
     weakened,
 )
 from sqa_validators.analysers.stakes import Judged, falls
+from sqa_validators.analysers.tags import purpose, vocabulary
 
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _COUNTS = {
@@ -32,12 +35,13 @@ _SUBNETS = ("vpc_zone_identifier", "network_configuration.subnets")
 _SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
 
 
-def _to_nothing(old: list[Value], new: list[Value]) -> bool:
+def to_nothing(old: list[Value], new: list[Value]) -> bool:
     return bool(new) and falls(below=1)(old, new)
 
 
 def _slashed(old: list[Value], new: list[Value]) -> bool:
-    return bool(new) and falls(to_share=0.25)(old, new) and not _to_nothing(old, new)
+    is_steep = falls(to_share=0.25)(old, new) or falls(below=2, to_share=0.34)(old, new)
+    return bool(new) and is_steep and not to_nothing(old, new)
 
 
 def _collapses(old: list[Value], new: list[Value]) -> bool:
@@ -85,9 +89,22 @@ def _one_left(old: list[Value], new: list[Value]) -> bool:
     return len(new) == 1 < len(old)
 
 
+def _is_chore(schedule: Resource) -> bool:
+    return not purpose(schedule.before) & _DUTIES
+
+
+# A report may be paused. A backup or a billing run is for a person to pause.
+_DUTIES = vocabulary(
+    "backup backups snapshot snapshots rotation rotate renew billing payment payments payroll"
+)
+_SCHEDULES: tuple[tuple[Severity, Callable[[Resource], bool]], ...] = (
+    ("missing", _is_chore),
+    ("warning", lambda schedule: not _is_chore(schedule)),
+)
+
 # fmt: off
 SAFEGUARDS = (
-    *(Safeguard("availability.scaled-to-zero", types, paths, _to_nothing, "Nothing is left to serve users.",
+    *(Safeguard("availability.scaled-to-zero", types, paths, to_nothing, "Nothing is left to serve users.",
                 "Keep at least one running, or move its traffic elsewhere first.")
       for types, paths in _COUNTS.items()),
     *(_starved(types, paths, _slashed) for types, paths in _COUNTS.items()),
@@ -101,15 +118,29 @@ SAFEGUARDS = (
     _off("lambda_function", "reserved_concurrent_executions", becomes(0)),
     _off("cloudfront_distribution globalaccelerator_accelerator", "enabled", becomes(False)),
     _off("lambda_event_source_mapping", "enabled", becomes(False), "missing"),
-    _off("api_gateway_method_settings", "settings.throttling_rate_limit", _to_nothing, "missing"),
+    _off("api_gateway_method_settings", "settings.throttling_rate_limit", to_nothing, "missing"),
     _off("vpc", "enable_dns_support", becomes(False)),
     _off("lb_listener alb_listener", "default_action.type",
          lambda old, new: "forward" in old and new == ["fixed-response"], "missing"),
     _off("ecs_service", "load_balancer", emptied, "missing"),
     *(replace(_off("autoscaling_group", path, emptied, "missing"), unless=_is_still_fronted)
       for path in ("load_balancers", "target_group_arns")),
-    _off("api_gateway_stage apigatewayv2_stage", "default_route_settings.throttling_rate_limit", _to_nothing,
+    _off("api_gateway_stage apigatewayv2_stage", "default_route_settings.throttling_rate_limit", to_nothing,
          "missing"),
+    _starved("api_gateway_method_settings apigatewayv2_stage api_gateway_usage_plan",
+             "settings.throttling_rate_limit default_route_settings.throttling_rate_limit"
+             " throttle_settings.rate_limit", _collapses),
+    _off("ec2_transit_gateway_route", "blackhole", becomes(True), "missing"),
+    _off("eks_cluster", "vpc_config.endpoint_private_access", stops_being(True), "missing"),
+    Safeguard("availability.settings-lost", "lambda_function", "environment.variables", emptied,
+              "The function loses every setting that it was given.",
+              "Remove only those that it no longer reads.", "missing"),
+    Safeguard("availability.dns-lost", "route53_zone", "vpc.vpc_id", drops_any,
+              "Its names stop resolving in the network that is dropped.",
+              "Keep it until its workloads have moved.", "missing"),
+    Safeguard("availability.redundancy-lost", "ecs_service", "deployment_minimum_healthy_percent",
+              to_nothing, "Every deployment stops all tasks before it starts new ones.",
+              "Keep it at 50 or more.", "missing", unless=lambda service: not service.new("load_balancer")),
     _off("pipes_pipe", "desired_state", becomes("STOPPED"), "missing"),
     Safeguard("availability.scaled-to-zero", "autoscaling_schedule appautoscaling_scheduled_action",
               "max_size scalable_target_action.max_capacity", becomes(0),
@@ -119,12 +150,14 @@ SAFEGUARDS = (
               lambda old, new: bool(new) and not old, "Every request that no rule allows is blocked.",
               "Add the rules that allow your users in the same plan.", "missing",
               unless=lambda firewall: bool(values_at(firewall.after, "rule.action.allow"))),
-    _off("cloudwatch_event_rule scheduler_schedule", "state", becomes("DISABLED"), "warning"),
+    *(replace(_off("cloudwatch_event_rule scheduler_schedule", path, becomes(off), severity), unless=unless)
+      for path, off in (("state", "DISABLED"), ("is_enabled", False))
+      for severity, unless in _SCHEDULES),
     _alone("db_instance redshift_cluster", "multi_az"),
     _alone("elasticache_replication_group", "multi_az_enabled automatic_failover_enabled"),
     _alone("elasticache_replication_group", "num_cache_clusters number_cache_clusters", _to_one),
-    _alone("elasticache_replication_group", "replicas_per_node_group", _to_nothing),
-    _alone("memorydb_cluster", "num_replicas_per_shard", _to_nothing),
+    _alone("elasticache_replication_group", "replicas_per_node_group", to_nothing),
+    _alone("memorydb_cluster", "num_replicas_per_shard", to_nothing),
     _alone(_SEARCH, "cluster_config.zone_awareness_enabled"),
     _alone(_SEARCH, "cluster_config.instance_count", _to_one),
     _alone("mq_broker", "deployment_mode", becomes("SINGLE_INSTANCE")),
@@ -135,10 +168,10 @@ SAFEGUARDS = (
               "Put a proxy or a DNS name of your own in front of it first.", "missing"),
     Safeguard("availability.protection-removed", "lb alb", "enable_deletion_protection", stops_being(True),
               "The guard against accidental deletion is lifted.", "Leave it on until it is to be deleted.",
-              "warning"),
+              "missing"),
     Safeguard("availability.protection-removed", "instance", "disable_api_termination", stops_being(True),
               "The guard against accidental termination is lifted.", "Leave it on until it is to be deleted.",
-              "warning"),
+              "missing"),
 )
 # fmt: on
 TYPES = types_of(SAFEGUARDS) | {"aws_ec2_instance_state", "aws_rds_instance_state"}

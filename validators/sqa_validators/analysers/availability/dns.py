@@ -1,6 +1,6 @@
 """Names that stop resolving, or lead somewhere else."""
 
-from sqa_protocol.values import hidden_within
+from sqa_protocol.values import Value, hidden_within
 from sqa_validators.analysers.availability.liveness import is_expendable
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
@@ -94,6 +94,15 @@ def _records(estate: Estate) -> Judged:
             yield from _redirected(estate, record)
 
 
+def _names_a_lesser_tier(hosts: Value) -> bool:
+    labels = [host.partition(".")[0] for host in items(hosts) if isinstance(host, str) and " " not in host]
+    return any(tier_named(label) in TIERS[1:] for label in labels if not label.startswith("_"))
+
+
+def _domains(hosts: Value) -> set[str]:
+    return {".".join(str(host).lower().rstrip(".").split(".")[-2:]) for host in items(hosts)}
+
+
 def _redirected(estate: Estate, record: Resource) -> Judged:
     changed = [name for name in _TARGETS if record.changed(name)]
     if not changed:
@@ -108,6 +117,16 @@ def _redirected(estate: Estate, record: Resource) -> Judged:
         consequence = f"Production traffic will go to {listed(lesser)}, which is not production."
     elif was_live and not now and not any(each.destroyed for each in was_live):
         consequence = f"Traffic leaves {listed(was_live)} for a target that this configuration does not hold."
+    elif (
+        record.old("type") == "CNAME"
+        and _names_a_lesser_tier(record.new("records"))
+        and not _names_a_lesser_tier([*items(record.old("records")), record.old("name")])
+    ):
+        consequence = "Production traffic will go to a host whose name says that it is not production."
+    elif record.old("type") == "MX" and _domains(record.old("records")).isdisjoint(
+        _domains(record.new("records"))
+    ):
+        consequence = "All mail goes to another provider."
     elif record.old("type") == "NS":
         consequence = "The whole domain is handed to other name servers."
     else:

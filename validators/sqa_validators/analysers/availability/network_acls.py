@@ -48,4 +48,18 @@ def _separate(estate: Estate) -> Judged:
             yield rule, about(rule, _RULE, "hazard", "rule_action", _OUTAGE, _REMEDY)
 
 
-CHECKS = (_inline, _separate)
+def _last_allow(estate: Estate) -> Judged:
+    def lane(values: Value) -> tuple[str, bool]:
+        return str(dig(values, "network_acl_id")), dig(values, "egress") is True
+
+    rules = estate.of_type("aws_network_acl_rule")
+    still_open = {lane(rule.after) for rule in rules if rule.after and rule.new("rule_action") != "deny"}
+    for rule in rules:
+        if rule.old("rule_action") != "allow" or lane(rule.before) in still_open or not rule.removed:
+            continue
+        acl = estate.parent(rule)
+        if not (acl and acl.touched) and not any(each.created for each in estate.of_type("aws_network_acl")):
+            yield rule, about(rule, _RULE, "missing", "", _OUTAGE, _REMEDY)
+
+
+CHECKS = (_inline, _separate, _last_allow)

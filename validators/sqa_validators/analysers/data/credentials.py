@@ -113,6 +113,9 @@ def _issued(estate: Estate) -> Judged:
     for credential in estate.of_type(*_ISSUED):
         status = credential.new("status")
         is_suspended = credential.changed("status") and (status == "Inactive" or is_hidden(status))
+        is_suspended = is_suspended or (
+            credential.changed("enabled") and credential.new("enabled") is not True
+        )
         is_revoked = credential.destroyed or (credential.actions == ["update"] and is_suspended)
         was_off = credential.old("status") == "Inactive" or credential.old("enabled") is False
         in_use = estate.fact("in_use", credential)
@@ -126,7 +129,7 @@ def _issued(estate: Estate) -> Judged:
             credential,
             "data.credential-rotated",
             "warning" if is_routine or (not in_use and is_decommissioned(estate, credential)) else "missing",
-            "" if credential.destroyed else "status",
+            "" if credential.destroyed else "status" if credential.changed("status") else "enabled",
             "This credential stops working, and nothing shows that its holders have another.",
             _REMEDY,
         )

@@ -9,7 +9,7 @@ from sqa_validators.analysers.data import keys
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.resource import items
-from sqa_validators.analysers.safeguards import Safeguard, becomes, emptied, stops_being, weakened
+from sqa_validators.analysers.safeguards import Safeguard, becomes, drops_any, emptied, stops_being, weakened
 from sqa_validators.analysers.stakes import Judged, falls
 
 _RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_cluster"
@@ -37,10 +37,6 @@ def _upgrades_major(old: list[Value], new: list[Value]) -> bool:
 
 def _shrinks(old: list[Value], new: list[Value]) -> bool:
     return bool(new) and falls()(old, new)
-
-
-def _drops_index(old: list[Value], new: list[Value]) -> bool:
-    return bool({str(name) for name in old} - {str(name) for name in new})
 
 
 def _unprotected(types: str, paths: str, was: Value = True) -> Safeguard:
@@ -102,7 +98,7 @@ SAFEGUARDS = (
     Safeguard("data.shrunk", "timestreamwrite_table",
               "retention_properties.magnetic_store_retention_period_in_days", falls(to_share=0.5),
               "Rows older than the new limit are deleted.", "Export them first.", "missing"),
-    Safeguard("data.shrunk", "dynamodb_table", "global_secondary_index.name", _drops_index,
+    Safeguard("data.shrunk", "dynamodb_table", "global_secondary_index.name", drops_any,
               "Queries on the dropped index will fail, and rebuilding it takes time.",
               "Check its read metrics first.", "warning"),
     Safeguard("data.downgraded", _ENGINES, _VERSIONS, _downgrades,

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 from sqa_protocol.values import Value
-from sqa_validators.analysers.conventions import Convention
 from sqa_validators.analysers.exposure.tables import PUBLIC_ADDRESS
 from sqa_validators.analysers.finding import Severity
 from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, emptied, stops_being
@@ -21,7 +20,7 @@ def _oldest_tls(policies: list[Value]) -> int:
     return min(int(match[match.lastindex or 0]) if match else 0 for match in found)
 
 
-def _downgraded(old: list[Value], new: list[Value]) -> bool:
+def downgraded(old: list[Value], new: list[Value]) -> bool:
     return bool(old and new) and _oldest_tls(new) < min(_oldest_tls(old), 2)
 
 
@@ -30,12 +29,12 @@ def _loses_tls(old: list[Value], new: list[Value]) -> bool:
 
 
 _PUBLIC = "It gets a public address, so only its firewall stands between the data and the internet."
-_PRIVATELY = "Keep it private, and reach it through a VPN, a bastion or Session Manager port forwarding."
+PRIVATELY = "Keep it private, and reach it through a VPN, a bastion or Session Manager port forwarding."
 OPEN_ENDPOINT = "Anyone on the internet can call it, without signing in."
 KEEP_AUTH = "Keep IAM or an authorizer on it, and grant the caller access."
 CLEAR = "Traffic can cross the network unencrypted."
 KEEP_TLS = "Keep TLS required, and upgrade the client that cannot use it."
-_OLD_TLS = "Clients can connect with TLS older than 1.2, which has known breaks."
+OLD_TLS = "Clients can connect with TLS older than 1.2, which has known breaks."
 NO_WAF = "Requests reach the application without passing the web firewall."
 KEEP_WAF = "Keep the firewall, and add an exception for the requests that it blocks wrongly."
 
@@ -43,7 +42,7 @@ KEEP_WAF = "Keep the firewall, and add an exception for the requests that it blo
 def _public(types: str, path: str, *weak: Value) -> Safeguard:
     weakens = becomes(*weak or [True])
     return Safeguard(
-        "exposure.public-data-store", types, path, weakens, _PUBLIC, _PRIVATELY, when_new="hazard"
+        "exposure.public-data-store", types, path, weakens, _PUBLIC, PRIVATELY, when_new="hazard"
     )
 
 
@@ -52,7 +51,7 @@ def _plaintext(types: str, paths: str, weakens: Weakens) -> Safeguard:
 
 
 def _old_tls(types: str, paths: str) -> Safeguard:
-    return Safeguard("exposure.old-tls", types, paths, _downgraded, _OLD_TLS, KEEP_TLS)
+    return Safeguard("exposure.old-tls", types, paths, downgraded, OLD_TLS, KEEP_TLS)
 
 
 def _no_auth(
@@ -159,6 +158,16 @@ SWITCHES = (
     ),
     _plaintext(_SEARCH, "domain_endpoint_options.enforce_https", stops_being(True)),
     _plaintext("memorydb_cluster", "tls_enabled", stops_being(True)),
+    _plaintext("transfer_server", "protocols", becomes("FTP")),
+    Safeguard(
+        "exposure.logs-payloads",
+        "api_gateway_method_settings apigatewayv2_stage",
+        "settings.data_trace_enabled default_route_settings.data_trace_enabled",
+        becomes(True),
+        "Whole requests and responses, tokens included, are written to the log.",
+        "Trace in a test stage, and keep access logs here.",
+        "missing",
+    ),
     _plaintext("db_proxy", "require_tls", stops_being(True)),
     _plaintext("elasticache_replication_group", "transit_encryption_enabled", stops_being(True)),
     _plaintext("msk_cluster", "encryption_info.encryption_in_transit.client_broker", stops_being("TLS")),
@@ -208,21 +217,5 @@ SWITCHES = (
         for kind, path in PUBLIC_ADDRESS.items()
     ),
 )
-
-CONVENTIONS = (
-    Convention("exposure.public-endpoint", r"(publicly_accessible|public_access_enabled|allow_from_public)$",
-               becomes(True), "It becomes reachable from the internet.", _PRIVATELY, when_new=True),
-    Convention("exposure.no-auth", r"auth(orization|entication)?_(type|mode)$", becomes("NONE", "no-password",
-               "no-password-required"), OPEN_ENDPOINT, KEEP_AUTH),
-    Convention("exposure.no-auth", r"(anonymous_auth_enabled|no_password_required|allow_unauthenticated\w*)$",
-               becomes(True), OPEN_ENDPOINT, KEEP_AUTH),
-    Convention("exposure.no-auth", r"enable_basic_auth$", stops_being(True), OPEN_ENDPOINT, KEEP_AUTH),
-    Convention("exposure.plaintext", r"(enforce_(https|ssl|tls)|require_(ssl|tls)|tls_enabled|in_cluster)$",
-               stops_being(True), CLEAR, KEEP_TLS),
-    Convention("exposure.plaintext", r"(ssl_mode|transit_encryption_mode|tls_policy)$",
-               stops_being("require", "required", "verify-ca", "verify-full"), CLEAR, KEEP_TLS),
-    Convention("exposure.old-tls", r"(^|[._])(security_policy|minimum_tls_version)$", _downgraded, _OLD_TLS,
-               KEEP_TLS),
-)  # fmt: skip
 
 TLS_PARAMETERS = ("rds.force_ssl", "require_secure_transport", "require_ssl", "tls")

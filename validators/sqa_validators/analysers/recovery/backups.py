@@ -1,6 +1,7 @@
 """Backups, snapshots and replicas that stop, shorten or go."""
 
 from sqa_protocol.values import Value, is_hidden
+from sqa_validators.analysers.conventions import Convention, broken
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.resource import amount, dig, items
@@ -84,6 +85,14 @@ SAFEGUARDS = (
               lambda old, new: bool(new) and _GUTTED(old, new),
               "Older restore points are deleted.", _KEEP_A_WEEK),
 )
+CONVENTIONS = (
+    Convention("recovery.retention-cut", r"retention\w*$|retain_rule\.\w+$", falls(below=7, to_share=0.25),
+               "What is older than the new limit is deleted.", _KEEP_A_WEEK,
+               unless=r"cloudwatch_log_group|performance_insights|seconds"),
+    Convention("recovery.protection-removed", r"^(force_delete|force_destroy|skip_final_\w+)$", becomes(True),
+               "A later deletion would take the data with it and leave no copy.",
+               unless=r"iam_|autoscaling|ecs_service|athena_workgroup"),
+)
 # fmt: on
 
 # Resources that are a protection in themselves, and what stops with them.
@@ -120,6 +129,7 @@ def _settings(estate: Estate) -> Judged:
     for resource, finding in weakened(estate, SAFEGUARDS):
         if not resource.old("replicate_source_db"):  # its source keeps the backups
             yield resource, finding
+    yield from broken(estate, CONVENTIONS)
 
 
 def _protections(estate: Estate) -> Judged:
