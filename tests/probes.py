@@ -1,5 +1,6 @@
 """Run inside a sandbox, to report what can be reached from there."""
 
+import ctypes
 import os
 import socket
 import time
@@ -57,6 +58,26 @@ def visit(job):
     left_behind = [path.name for path in Path.home().iterdir()]
     (Path.home() / "note").write_text(job)
     return {"reply": knock(job.encode()).decode(), "left_behind": left_behind}
+
+
+_jobs_seen = []
+
+
+def look_around(job):
+    def is_open(descriptor):
+        return _succeeds(lambda: os.fstat(descriptor))
+
+    _jobs_seen.append(job)
+    header, capabilities = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+    ctypes.CDLL(None).capget(header, capabilities)
+    return {
+        "jobs": _jobs_seen,
+        "pid": os.getpid(),
+        "listed": [path.name for path in Path("/proc").iterdir() if path.name.isdigit()],
+        "descriptors": list(filter(is_open, range(256))),
+        "capable": any(capabilities),
+        "leads_its_session": os.getsid(0) == os.getpid(),
+    }
 
 
 def stall(job):

@@ -23,9 +23,10 @@ from sqa_protocol.votes import Opinion
 from sqa_router.drafting import Claims, draft_contract
 from sqa_router.review import Review
 from sqa_validators.bubblewrap import Bubblewrap
-from sqa_validators.engines import MODEL_PROGRAM, RULES, RULES_PROGRAM
+from sqa_validators.engines import RULES
 from sqa_validators.job import shared_job
 from sqa_validators.panel import hear
+from sqa_validators.programs import MODEL_PROGRAM, RULES_PROGRAM
 from sqa_validators.sandbox import Program, Proxy, Sandbox, SandboxError
 from sqa_validators.starter import SEATS, starter_registry
 

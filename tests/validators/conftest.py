@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from sqa_validators.bubblewrap import Bubblewrap
 from sqa_validators.sandboxes import NAMES, open_sandbox
+from sqa_validators.template import Template
 
 
 @pytest.fixture(scope="session")
@@ -55,8 +57,20 @@ def docker_host():
             subprocess.run(["umount", f"{name}/run/netns/default"], capture_output=True)
 
 
-@pytest.fixture(scope="session", params=NAMES)
+class Forked(Bubblewrap):
+    """Each program that can be is forked from a template of its own."""
+
+    def run(self, program, job, proxy=None):
+        if program.kind != "function" or program.door or program.limits.scratch_bytes:
+            return super().run(program, job, proxy)
+        with Template(program) as template:
+            return template.run(program, job)
+
+
+@pytest.fixture(scope="session", params=[*NAMES, "forked"])
 def backend(request):
+    if request.param == "forked":
+        return Forked()
     if request.param == "gvisor" and not shutil.which("runsc"):
         pytest.skip("runsc is not installed")
     with pytest.MonkeyPatch.context() as patch:

@@ -33,6 +33,7 @@ def test_it_cannot_reach_a_listener(inside):
                 listener.listen()
             assert all(probes.reach(job).values())
             assert not any(inside("reach", job, door=True).values())
+            assert not any(inside("reach", job).values())
 
 
 def test_it_cannot_read_a_key_or_the_environment(inside, tmp_path, monkeypatch):

@@ -34,12 +34,8 @@ class Bubblewrap(Backend):
 class _Process(Cell):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
-        pipe = subprocess.PIPE
-        command = _command(program, self.door.folder if self.door else None)
-        try:
-            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env={}, bufsize=0)
-        except OSError as error:
-            raise SandboxError(f"bubblewrap did not start: {error.strerror}.") from None
+        door = self.door.folder if self.door else None
+        self._process = launch(program, entry_command(program), door, (subprocess.PIPE,) * 3)
 
     def is_waiting(self) -> bool:
         return self._process.poll() is None
@@ -61,7 +57,17 @@ class _Process(Cell):
             self._process.kill()
 
 
-def _command(program: Program, door: Path | None) -> list[str]:
+def launch(
+    program: Program, entry: list[str], door: Path | None, streams: tuple[int, int, int]
+) -> "subprocess.Popen[bytes]":
+    command, (stdin, stdout, stderr) = [*_walls(program, door), "--", *entry], streams
+    try:
+        return subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr, env={}, bufsize=0)
+    except OSError as error:
+        raise SandboxError(f"bubblewrap did not start: {error.strerror}.") from None
+
+
+def _walls(program: Program, door: Path | None) -> list[str]:
     command = [_bwrap(), "--unshare-all", "--unshare-user", "--die-with-parent", "--new-session"]
     command += ["--cap-drop", "ALL", "--uid", NOBODY, "--gid", NOBODY, "--hostname", "sandbox"]
     command += ["--proc", "/proc", "--remount-ro", "/proc", "--dev", "/dev", "--remount-ro", "/dev"]
@@ -69,4 +75,4 @@ def _command(program: Program, door: Path | None) -> list[str]:
         command += ["--size", str(program.limits.scratch_bytes), "--tmpfs", SCRATCH]
     for inside, outside in mounts(program, door).items():
         command += ["--ro-bind", outside, inside]
-    return [*command, "--remount-ro", "/", "--chdir", "/", "--", *entry_command(program)]
+    return [*command, "--remount-ro", "/", "--chdir", "/"]

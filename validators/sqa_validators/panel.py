@@ -1,17 +1,20 @@
 """Put one job to several members of a quorum at once, each in a sandbox of its own."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+import queue
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from sqa_protocol.errors import SqaError
 from sqa_protocol.registry import Validator
 from sqa_protocol.selection import Quorum
 from sqa_protocol.votes import MAX_TEXT, Opinion
-from sqa_validators.analysers.review import CONCERNS
+from sqa_validators.analysers import CONCERNS
 from sqa_validators.engines import MODEL, RULES, program_for
 from sqa_validators.sandbox import Sandbox
+
+_Heard = tuple[Validator, Opinion]
 
 
 def assign_concerns(quorum: Quorum) -> dict[str, list[str]]:
@@ -69,6 +72,27 @@ def hear(
             opinion = failure(str(error))
         return member, opinion.replace(usage=proxy.finish() if proxy else None)
 
-    with ThreadPoolExecutor(max(1, len(members))) as pool:
-        for future in as_completed([pool.submit(ask, member) for member in members]):
-            yield future.result()
+    yield from _as_they_end(ask, members)
+
+
+def _as_they_end(ask: Callable[[Validator], _Heard], members: Sequence[Validator]) -> Iterator[_Heard]:
+    """A thread for each. `concurrent.futures` would bring `logging` into every `sqa check`."""
+    results: queue.SimpleQueue[_Heard | BaseException] = queue.SimpleQueue()
+
+    def work(member: Validator) -> None:
+        try:
+            results.put(ask(member))
+        except BaseException as error:
+            results.put(error)
+
+    threads = [threading.Thread(target=work, args=(member,)) for member in members]
+    for thread in threads:
+        thread.start()
+    try:
+        for _ in threads:
+            if isinstance(result := results.get(), BaseException):
+                raise result
+            yield result
+    finally:
+        for thread in threads:  # each has a sandbox to remove
+            thread.join()

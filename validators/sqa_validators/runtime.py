@@ -1,6 +1,9 @@
 """What every backend puts in a sandbox: this Python and the program's packages, and nothing else."""
 
+import contextlib
+import functools
 import importlib.util
+import os
 import sys
 import sysconfig
 from pathlib import Path
@@ -13,9 +16,6 @@ DOOR = "/door"
 
 _PACKAGES = "/sqa"
 _SYSTEM_LIBRARIES = ("/lib", "/lib64", "/usr/lib", "/usr/lib64", "/etc/ld.so.cache")
-_BOOT = (
-    f"import sys; sys.path.append({_PACKAGES!r}); from sqa_validators.inside import main; main(*sys.argv[1:])"
-)
 
 
 def package_path(name: str) -> Path:
@@ -45,7 +45,41 @@ def mounts(program: Program, door: Path | None) -> dict[str, str]:
     return seen | ({DOOR: str(door)} if door else {})
 
 
+def python_command(module: str, *arguments: str) -> list[str]:
+    """Call `main` in one of this package's modules."""
+    _write_bytecode()
+    find = f"import sys; sys.path.append({_PACKAGES!r}); from sqa_validators.{module} import main"
+    return [_python(), "-I", "-S", "-c", f"{find}; main(*sys.argv[1:])", *arguments]
+
+
 def entry_command(program: Program) -> list[str]:
     limits = program.limits
     settings = [str(limits.memory_bytes), str(limits.seconds), SCRATCH if limits.scratch_bytes else ""]
-    return [_python(), "-I", "-S", "-c", _BOOT, *settings, program.kind, *program.target]
+    return python_command("inside", *settings, program.kind, *program.target)
+
+
+@functools.cache
+def _write_bytecode() -> None:
+    """A sandbox cannot keep what it compiles, and uv and editable installs leave no bytecode for it."""
+    package = package_path("sqa_validators")
+    if sys.dont_write_bytecode or sys.pycache_prefix or not os.access(package, os.W_OK):
+        return
+    for folder, inner, names in os.walk(package):
+        inner[:] = [name for name in inner if name != "__pycache__"]
+        for source in (f"{folder}/{name}" for name in names if name.endswith(".py")):
+            if not _is_compiled(source):
+                import py_compile
+
+                with contextlib.suppress(OSError):
+                    py_compile.compile(source, _bytecode_of(source), optimize=0, quiet=2)
+
+
+def _bytecode_of(source: str) -> str:
+    return importlib.util.cache_from_source(source, optimization="")
+
+
+def _is_compiled(source: str) -> bool:
+    try:
+        return os.stat(_bytecode_of(source)).st_mtime >= os.stat(source).st_mtime  # noqa: PTH116
+    except OSError:
+        return False

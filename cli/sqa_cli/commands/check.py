@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sqa_cli import status
+from sqa_cli import head_start, status
 from sqa_cli.options import add_review_options, claims_from, publish
 from sqa_cli.plan_input import is_contract, load_plan, read_input
 from sqa_cli.project import Project, load_project
@@ -56,7 +56,7 @@ def _guests(arguments: argparse.Namespace, project: Project) -> list[Guest]:
 
 def _sandbox(name: str | None) -> Sandbox | None:
     if name is None:
-        return None
+        return head_start.sandbox
     from sqa_validators.sandboxes import open_sandbox
 
     return open_sandbox(name)
