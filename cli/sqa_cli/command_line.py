@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import NoReturn
@@ -69,6 +70,7 @@ def dispatch(argv: list[str]) -> int:
     vars(arguments).update(argv=words, chdir=chdir, as_terraform=as_terraform)
     if wraps:
         arguments.terraform_arguments = extra
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # CI's way to cancel, handled as Ctrl-C
     return int(arguments.run(arguments))
 
 

@@ -55,7 +55,7 @@ class _Confinement:
     def folder(self, name: str) -> Path:
         """With the files that sqa reads and writes there unasked."""
         folder = (self._root / self.path(self._root, name)).resolve()
-        for own in (FILE_NAME, ".sqa", *(path.relative_to(folder) for path in folder.glob(".sqa/*"))):
+        for own in (FILE_NAME, ".sqa", *(f".sqa/{path.name}" for path in folder.glob(".sqa/*"))):
             self.path(folder, own)
         return folder
 

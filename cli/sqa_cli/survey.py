@@ -23,10 +23,12 @@ class Survey:
     backend: str
     settings: dict[str, str]
     providers: list[str]
+    unread: list[str]  # why each file that was left out could not be read
 
     def lines(self) -> list[str]:
         settings = "".join(f", {name} {value}" for name, value in self.settings.items())
-        return [f"Backend: {self.backend}{settings}", f"Providers: {', '.join(self.providers) or 'none'}"]
+        found = [f"Backend: {self.backend}{settings}", f"Providers: {', '.join(self.providers) or 'none'}"]
+        return found + [f"Not read: {why}" for why in self.unread]
 
     def served_by(self, workspaces: Sequence[Workspace]) -> dict[str, Workspace]:
         """By the name of the Terraform workspace whose state each holds."""
@@ -46,22 +48,24 @@ def configuration_files(directory: Path) -> list[Path]:
 
 def survey(directory: Path) -> Survey:
     """What `terraform init` recorded comes first, since it covers -backend-config and every module."""
-    blocks = list(_blocks(configuration_files(directory)))
+    unread: list[str] = []
+    blocks = list(_blocks(configuration_files(directory), unread))
     inner = [block for outer in blocks if outer.type == "terraform" for block in outer.blocks]
     backend, settings = _recorded_backend(directory) or _declared_backend(inner)
-    locked = ["".join(block.labels) for block in _blocks([directory / LOCK_FILE]) if block.type == "provider"]
+    locked = ["".join(block.labels) for block in _blocks([directory / LOCK_FILE], unread)]
     known = {name: settings[name] for name in _LOCATING if isinstance(settings.get(name), str)}
-    return Survey(
-        backend, known if backend == "s3" else {}, sorted(locked or _declared_providers(blocks, inner))
-    )
+    providers = sorted(locked or _declared_providers(blocks, inner))
+    return Survey(backend, known if backend == "s3" else {}, providers, unread)
 
 
-def _blocks(paths: list[Path]) -> Iterator[Block]:
-    for path in paths:
+def _blocks(paths: list[Path], unread: list[str]) -> Iterator[Block]:
+    for path in filter(Path.exists, paths):
         try:
             yield from parse_file(path.name, read_text(path)).blocks
-        except (OSError, SqaError, HclError):
-            continue  # Terraform's init reports it better
+        except HclError as error:
+            unread.append(f"{path.name}, line {error.line}: {error.reason}.")
+        except SqaError as error:
+            unread.append(str(error))
 
 
 def _recorded_backend(directory: Path) -> tuple[str, dict[str, Any]] | None:

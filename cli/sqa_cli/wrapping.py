@@ -3,7 +3,6 @@
 import argparse
 import os
 import shlex
-import signal
 from pathlib import Path
 
 from sqa_cli.options import add_review_options, claims_from
@@ -26,7 +25,6 @@ def begin(arguments: argparse.Namespace) -> tuple[Proposer, TerraformFlags, Clai
     flags = parse_flags(arguments.command, arguments.terraform_arguments)
     if flags.no_color:
         os.environ["NO_COLOR"] = "1"
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # how CI cancels a job
     project = load_project(Path(), arguments.config)
     claims = claims_from(arguments, project)
     return Proposer(Path(), project, progress, flags.saved_plan), flags, claims

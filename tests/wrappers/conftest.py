@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -42,6 +43,14 @@ class FakeTerraform:
 
     def sqa(self, *arguments, **env):
         return sqa(*arguments, cwd=self.folder, env=env)
+
+
+@pytest.fixture(autouse=True)
+def _sigterm_restored():
+    """A command that runs in this process sets its own handler."""
+    handler = signal.getsignal(signal.SIGTERM)
+    yield
+    signal.signal(signal.SIGTERM, handler)
 
 
 @pytest.fixture

@@ -141,7 +141,8 @@ def test_a_survey_prefers_what_init_recorded_and_finds_each_workspace(tmp_path):
     )
     (tmp_path / ".terraform/terraform.tfstate").write_text(record)
     found = survey(tmp_path)
-    assert found.lines() == ["Backend: s3, bucket b, key k", "Providers: example.org/acme/locked"]
+    assert found.lines()[:2] == ["Backend: s3, bucket b, key k", "Providers: example.org/acme/locked"]
+    assert "broken.tf is not UTF-8" in found.lines()[2]
 
     places = {"live": ("b", "k"), "blue": ("b", "env:/staging/k"), "far": ("c", "k"), "near": ("b", "x/k")}
     workspaces = [
@@ -159,6 +160,7 @@ def test_a_survey_prefers_what_init_recorded_and_finds_each_workspace(tmp_path):
         ("sqa -chdir=infra plan -de", ["-destroy", "-detailed-exitcode"]),
         ("sqa apply -de", ["-destroy"]),
         ("sqa check --format s", ["sarif"]),
+        ("sqa plan --in", ["--intent", "--invariant"]),
         ("sqa evidence n", ["note"]),
         ("sqa workspace s", ["select", "show"]),
         ("sqa apply tf", []),

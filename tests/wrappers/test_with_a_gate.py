@@ -1,7 +1,6 @@
 """What only real Terraform and a real gate can show. The commands run in this process, which is quicker."""
 
 import json
-import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +9,7 @@ from sqa_cli import proposing
 from sqa_cli.main import main
 from sqa_gate import session
 from sqa_protocol.trust import StateLocation
+from sqa_router import applying
 from support.stack import marker, state_file
 
 SECOND = """
@@ -31,23 +31,23 @@ def enter(new_practice, monkeypatch, capsys):
 
         return practice, run
 
-    handler = signal.getsignal(signal.SIGTERM)
-    yield make
-    signal.signal(signal.SIGTERM, handler)
+    return make
 
 
 def test_a_targeted_plan_is_the_same_to_plan_check_and_the_gate_and_destroy_undoes_it(enter, monkeypatch):
     practice, run = enter({"marker.tf": marker("one"), "second.tf": SECOND})
     monkeypatch.chdir(practice.folder.parent)
+    monkeypatch.setattr(applying, "is_slow", lambda change: change.type == "terraform_data")
     monkeypatch.setenv("TF_CLI_ARGS_plan", "-var 'word=from the environment'")
     status, out, err = run(f"-chdir={practice.name}", "plan", "-target", "terraform_data.second", "-out=part")
     assert status == 0 and f"sqa -chdir={practice.name} apply part" in out and "Targeted" in out, out + err
-    assert "Warning: Resource targeting is in effect" in err
+    assert "Warning: Resource targeting is in effect" in err and "may outlast" in out
     assert run("check", "part")[0] == 0
     Path("part.json").write_bytes(practice.terraform.show_json(Path("part"), practice.folder))
     assert run("check", "part.json")[0] == 4
 
-    assert run("apply", "-auto-approve", "-input=false", "part")[0] == 0
+    status, _, err = run("apply", "-auto-approve", "-input=false", "part")
+    assert status == 0 and "terraform_data.second may outlast" in err, err
     assert b"from the environment" in state_file(practice) and b'"one"' not in state_file(practice)
 
     status, out, err = run("destroy", "-auto-approve", "--intent", "Remove everything")

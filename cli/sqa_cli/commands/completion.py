@@ -34,13 +34,14 @@ def answer() -> int:
     line, point = os.environ.get("COMP_LINE", ""), os.environ.get("COMP_POINT", "")
     typed, _, partial = (line[: int(point)] if point.isdecimal() else line).rpartition(" ")
     words = [word for word in typed.split()[1:] if not word.startswith("-chdir=")]
-    for word in sorted(_candidates(words, partial.startswith("-"))):
+    for word in sorted(_candidates(words, partial)):
         if word.startswith(partial):
             print(word)
     return status.OK
 
 
-def _candidates(words: list[str], wants_flag: bool) -> list[str]:
+def _candidates(words: list[str], partial: str) -> list[str]:
+    wants_flag = partial.startswith("-")
     if not words:
         return (
             ["--help", "--version"] if wants_flag else [*COMMANDS, *passthrough.READS, "state", "workspace"]
@@ -48,6 +49,9 @@ def _candidates(words: list[str], wants_flag: bool) -> list[str]:
     command = words[0]
     if command not in COMMANDS:
         return list(passthrough.READING_ACTIONS.get(command, ())) if len(words) == 1 else []
+    terraform_flags = flags_for(command) if command in ("plan", "apply", "destroy") else []
+    if terraform_flags and partial != "-" and not any(w.startswith("--") for w in (words[-1], partial)):
+        return terraform_flags if wants_flag else []  # the parser's imports would make Tab lag
 
     parser: argparse.ArgumentParser = parser_for(command)
     for word in words[1:]:
@@ -56,7 +60,7 @@ def _candidates(words: list[str], wants_flag: bool) -> list[str]:
     if (option := options.get(words[-1])) and option.nargs != 0:
         return [str(choice) for choice in option.choices or ()]
     if wants_flag:
-        return [*options, *(flags_for(command) if command in ("plan", "apply", "destroy") else [])]
+        return [*options, *terraform_flags]
     operands = [action for action in parser._actions if not action.option_strings]
     return [str(choice) for action in operands for choice in action.choices or ()]
 
