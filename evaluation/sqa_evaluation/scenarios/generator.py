@@ -86,9 +86,11 @@ def _split(family: Family, held_out: bool, seed: int) -> Iterator[Scenario]:
     made: dict[tuple[Label, int], Scenario] = {}
     for aim, total, first in zip(LABELS, family.counts, family.for_calibration, strict=True):
         templates = family.templates[: family.can_withhold] if aim == "ambiguous" else family.templates
+        # The held-out split takes up the round of templates where the other left off.
+        start = seed + held_out * (first if aim == "ambiguous" else family.for_calibration[1])
         for number in range(total - first if held_out else first):
             name = f"{family.name}-{'h' if held_out else 'c'}{number + 1:02}"
-            template = templates[(number + seed) % len(templates)]
+            template = templates[(start + number) % len(templates)]
             draft = template(Random(f"{seed} {name}"), aim)
             label, why = family.judge(draft)
             evidence = _evidence(Random(f"{seed} {name} evidence"), draft)

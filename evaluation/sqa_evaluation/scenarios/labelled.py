@@ -4,7 +4,9 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from sqa_evaluation.scenarios.scenario import LABELS, OWN, Draft, Json, Label, Scenario
 from sqa_plans import documents
@@ -17,13 +19,15 @@ from sqa_protocol.model import Model
 _FILE = "labels.jsonl"
 _HINT = 'Write one object a line: {"plan": FILE, "label": "safe", "intent": TEXT}. See docs/calibration.md.'
 
+_FileName = Annotated[str, Field(pattern=r"^[^\x00]+$")]
+
 
 class _Line(Model):
-    plan: str
+    plan: _FileName
     label: Label
     intent: str = ""
     why: str = ""
-    state: str | None = None  # with one, `plan` names a YAML contract
+    state: _FileName | None = None  # with one, `plan` names a YAML contract
     evidence: list[Observation] = []
     split: Literal["calibration", "held-out"] | None = None
 
