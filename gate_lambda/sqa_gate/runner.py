@@ -41,7 +41,7 @@ _PROGRESS_SECONDS = 10
 
 
 def handler(job: Job, context: Any = None) -> dict[str, Any]:
-    if context is not None:
+    if "AWS_LAMBDA_FUNCTION_NAME" in os.environ:
         # Lambda keeps /tmp after a crash, and the last plan in it may be another workspace's.
         for leftover in Path(tempfile.gettempdir()).glob(f"{_SCRATCH}*"):
             shutil.rmtree(leftover, ignore_errors=True)
@@ -141,4 +141,5 @@ def _showing(url: str, log: Callable[[], str]) -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    json.dump(handler(json.load(sys.stdin)), sys.stdout)
+    for line in sys.stdin:
+        print(json.dumps(handler(json.loads(line))), flush=True)

@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 import uuid
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -88,26 +89,49 @@ def serving(handler: Handler, identify: Callable[[str], str | None]) -> Iterator
             server.shutdown()
 
 
-@dataclass
 class ProcessRunner:
-    """The runner's handler in a process of its own, which inherits none of the gate's environment."""
+    """The runner's handler in processes that inherit none of the gate's environment.
 
-    env: Mapping[str, str]
-    started: Callable[[int], None] = lambda _: None  # gets its process id
+    As on Lambda, each serves one job at a time and stays warm for the next.
+    """
+
+    def __init__(self, env: Mapping[str, str], started: Callable[[int], None] = lambda _: None) -> None:
+        self.env = env
+        self._started = started  # gets the id of the process that takes a job
+        self._idle: list[subprocess.Popen[bytes]] = []
+        weakref.finalize(self, _retire, self._idle)
 
     def __call__(self, request: dict[str, Any]) -> dict[str, Any]:
-        command = [sys.executable, "-P", "-m", "sqa_gate.runner"]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=self.env, start_new_session=True
-        ) as process:
-            self.started(process.pid)
-            output, _ = process.communicate(json.dumps(request).encode())
-        if process.returncode:
+        process, line = self._take(), b""
+        assert process.stdin and process.stdout
+        self._started(process.pid)
+        with suppress(BrokenPipeError):
+            process.stdin.write(json.dumps(request).encode() + b"\n")
+            process.stdin.flush()
+            line = process.stdout.readline()
+        if not line.endswith(b"\n"):
+            _retire([process])
             message = f"The runner stopped without an answer (status {process.returncode})."
             raise RunnerDied(message) if _end_session(process.pid) else SqaError(message)
-        answer: dict[str, Any] = json.loads(output)
+        self._idle.append(process)
+        answer: dict[str, Any] = json.loads(line)
         return answer
+
+    def _take(self) -> "subprocess.Popen[bytes]":
+        with suppress(IndexError):
+            while (process := self._idle.pop()).poll() is not None:
+                _retire([process])
+            return process
+        command, pipe = [sys.executable, "-P", "-m", "sqa_gate.runner"], subprocess.PIPE
+        return subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=self.env, start_new_session=True
+        )
+
+
+def _retire(processes: "list[subprocess.Popen[bytes]]") -> None:
+    for process in processes:
+        with suppress(BrokenPipeError), process:
+            process.kill()
 
 
 def _end_session(session: int) -> bool:

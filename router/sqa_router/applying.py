@@ -137,8 +137,8 @@ class _Watch:
                 failures += 1
                 waited = time.monotonic() - began
                 if waited > self._patience.for_the_gate or (failures > _ATTEMPTS and not self.saw_it_running):
-                    hint = f"The apply may be running. `sqa status {self.digest[:12]}` will tell."
-                    raise _GaveUp(error.message, hint) from None
+                    hint = f"The apply goes on. `sqa status {self.digest[:12]}` will give its outcome."
+                    raise _GaveUp(error.message, hint if self.saw_it_running else error.hint) from None
             time.sleep(self._patience.between_polls * min(1, failures / 5))
 
     def to_the_end(self, receipt: Receipt) -> Receipt:

@@ -75,7 +75,7 @@ class TestTheShop:
         assert story["harmless"].document["applyable"] is False
 
     def test_the_role_is_assumed_once_and_only_after_the_claim(self, story):
-        calls = story["calls"]
+        calls = [call for call in story["calls"] if call.startswith(("Put", "Assume"))]
         assert calls.count("AssumeRole") == 1
         assert calls[: calls.index("AssumeRole")][-2:] == ["PutItem", "PutObject"]  # the claim, its anchor
 

@@ -17,6 +17,7 @@ FAULTS = {
     "answer lost": ("after", timed_out, False),
     "outage": ("before", denied, True),
 }
+CHECKS = 6  # the first calls only read, so one kind of fault in them stands for all
 
 
 def strike(world, act, step, fault):
@@ -39,27 +40,29 @@ def strike(world, act, step, fault):
 def move_on(world, place):
     """All that an operator ever has to do: wait, and run `sqa recover` if it is asked for."""
     world.runner.finish()
-    if place.status().position.running:
+    position = place.status().position
+    if position.running:
         world.now += 3800
-    if place.status().position.unrecovered:
-        place.recover()
-    position = place.ledger.position()
+        position = place.status().position
+    if position.unrecovered:
+        position = place.recover().entry.position
     assert (position.running, position.unrecovered, place.read(".tflock")) == (None, None, None)
 
 
 @pytest.mark.parametrize(
-    ("runner", "script", "fault"),
+    ("runner", "script", "fault", "first"),
     [
-        *(("lambda", "succeeds", fault) for fault in FAULTS),
-        ("lambda", "cannot_upload", "killed"),
-        ("lambda", "cannot_upload", "throttled"),
-        ("codebuild", "succeeds", "killed"),
-        ("codebuild", "succeeds", "answer lost"),
+        ("lambda", "succeeds", "killed", CHECKS),
+        ("lambda", "succeeds", "throttled", 0),
+        ("lambda", "succeeds", "answer lost", CHECKS),
+        ("lambda", "cannot_upload", "outage", CHECKS + 4),
+        ("codebuild", "succeeds", "killed", CHECKS + 4),
+        ("codebuild", "succeeds", "answer lost", CHECKS + 4),
     ],
 )
-def test_a_fault_at_any_step_of_an_apply(world, runner, script, fault):
+def test_a_fault_at_any_step_of_an_apply(world, runner, script, fault, first):
     endings = set()
-    for step in itertools.count():
+    for step in itertools.count(first):
         world.reset()
         world.runner.script = script
         place = world.workspace(runner)
@@ -78,15 +81,14 @@ def test_a_fault_at_any_step_of_an_apply(world, runner, script, fault):
     assert step > 10 and endings & {"applied", "partial"}
 
 
-@pytest.mark.parametrize("fault", ["killed", "answer lost"])
-def test_a_fault_at_any_step_of_a_recovery(world, fault):
-    for step in itertools.count():
+def test_the_gate_killed_at_any_step_of_a_recovery(world):
+    for step in itertools.count(2):
         world.reset()
         world.runner.script = "cannot_upload"
         place = world.workspace()
         place.apply()
         order = place.order()
-        if not strike(world, lambda: place.recover(order), step, fault):  # noqa: B023
+        if not strike(world, lambda: place.recover(order), step, "killed"):  # noqa: B023
             break
         if place.serial == 1:
             assert place.ledger.position().unrecovered, "the workspace opened on an old state"

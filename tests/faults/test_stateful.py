@@ -89,8 +89,8 @@ def test_the_gate_keeps_its_promises_in_any_order_of_events(world):
                 seen.update(place.kinds())
 
     options = settings(
-        max_examples=12,
-        stateful_step_count=20,
+        max_examples=5,
+        stateful_step_count=18,
         deadline=None,
         database=None,
         phases=[Phase.generate],

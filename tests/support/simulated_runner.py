@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import threading
 from dataclasses import dataclass
 
 from botocore.exceptions import ReadTimeoutError
@@ -40,6 +41,7 @@ class SimulatedRunner:
 
     def __init__(self, world):
         self.world, self.proofs = world, {}
+        self._delivering = threading.Lock()
         self.reset()
 
     def reset(self):
@@ -78,8 +80,8 @@ class SimulatedRunner:
 
     def deliver(self):
         """Each waiting build looks for its job."""
-        for build in self.builds.values():
-            if not (build["complete"] or build["run"]):
+        with self._delivering:
+            for build in [each for each in self.builds.values() if not (each["complete"] or each["run"])]:
                 key = self.world.key_in(build["env"]["SQA_JOB_URL"])
                 if sealed := aws.read_object(self.world.s3, "exchange", key, 2**20):
                     build["run"] = self._begin(build["key"].open(sealed))
