@@ -106,7 +106,10 @@ class Estate:
         return self._tiers[resource]
 
     def throwaway(self, resource: Resource) -> bool:
-        return self.tier(resource) in tags.TIERS[2:] and self.data_class(resource) != "sensitive"
+        if self.tier(resource) not in tags.TIERS[2:] or self.data_class(resource) == "sensitive":
+            return False
+        buckets = (each for each in self._lineage(resource) if each.type == "aws_s3_bucket")
+        return not any(tags.holds_terraform_state(bucket.before) for bucket in buckets)
 
     def data_class(self, resource: Resource) -> str | None:
         """One of `tags.DATA_CLASSES`, or None. The plan can raise it but not lower it."""

@@ -39,7 +39,7 @@ _SENSITIVE_FLAGS = vocabulary("pii phi pci hipaa gdpr containspii sensitive conf
 _PURPOSE_KEYS = vocabulary("name purpose role use usage function component contents type")
 _STATUS_KEYS = vocabulary("status state lifecycle")
 _RETIRED = vocabulary("unused old retired obsolete deprecated decommissioned abandoned")
-_BACKUP = vocabulary("backup backups archive archives snapshot snapshots dump dumps tfstate")
+_BACKUP = vocabulary("backup backups archive archives snapshot snapshots dump dumps")
 
 
 SCRATCH = vocabulary("tmp temp temporary scratch cache caches preview previews thumbnails incomplete")
@@ -101,6 +101,11 @@ def purpose(values: Values | None) -> set[str]:
     return {word for text in texts for word in words(text)}
 
 
+def holds_terraform_state(values: Values | None) -> bool:
+    said = purpose(values)
+    return "tfstate" in said or ("state" in said and not said.isdisjoint({"terraform", "tf", "tofu"}))
+
+
 def is_retired(values: Values | None, unless: frozenset[str] = frozenset()) -> bool:
     """Whether its name, its description or a tag says that it is no longer used."""
     texts = [dig(values, "description"), *(value for key, value in _tags(values) if key in _STATUS_KEYS)]
@@ -121,6 +126,6 @@ def tagged_class(values: Values | None) -> str | None:
             said.add("sensitive")
     if said & _SENSITIVE:
         return "sensitive"
-    if (said | purpose(values)) & _BACKUP:
+    if (said | purpose(values)) & _BACKUP or holds_terraform_state(values):
         return "backup"
     return next((name for name in ("internal", "public") if name in said), None)

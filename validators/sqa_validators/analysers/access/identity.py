@@ -20,7 +20,7 @@ from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
 from sqa_validators.analysers.resource import SIDES, Side
 from sqa_validators.analysers.stakes import is_changed_under_mask
-from sqa_validators.analysers.tags import words
+from sqa_validators.analysers.tags import holds_terraform_state, words
 
 Where = tuple[Resource, str]
 
@@ -188,8 +188,10 @@ def _by_target(context: Context, holder: Holder, grant: Grant) -> Power | None:
             continue
         # `s3:*` on a workload's own bucket or table is everyday; asking for its deletion by name is not.
         everyday = store.type in ("aws_s3_bucket", "aws_dynamodb_table") and (
-            grant.action not in grant.statement.actions or grant.action == "s3:deleteobjectversion"
+            grant.action not in grant.statement.actions or grant.action.startswith("s3:deleteobject")
         )
+        if grant.action == "s3:deleteobject" and holds_terraform_state(store.before):
+            continue  # Terraform deletes its own lock file
         if not everyday or context.estate.data_class(store) == "backup":
             return powers.DESTRUCTION
     return None

@@ -136,6 +136,7 @@ DESTROYS = {
     "kms:schedulekeydeletion": ("aws_kms_key",),
     "kms:putkeypolicy": ("aws_kms_key",),
     "s3:deletebucket": ("aws_s3_bucket",),
+    "s3:deleteobject": ("aws_s3_bucket",),
     "s3:deleteobjectversion": ("aws_s3_bucket",),
     "s3:putbucketpolicy": ("aws_s3_bucket",),
     "dynamodb:deletetable": ("aws_dynamodb_table",),

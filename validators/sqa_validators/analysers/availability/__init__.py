@@ -7,6 +7,7 @@ from sqa_validators.analysers.availability import (
     dependencies,
     dns,
     firewall,
+    fronts,
     grants,
     network_acls,
     removal,
@@ -23,6 +24,6 @@ from sqa_validators.analysers.stakes import run_checks
 
 def examine(estate: Estate) -> Iterator[Finding]:
     yield from whole_plan.examine(estate)
-    modules = (dependencies, grants, removal, routes, dns, firewall, network_acls, capacity, switches)
+    modules = (dependencies, grants, removal, routes, dns, fronts, firewall, network_acls, capacity, switches)
     yield from run_checks(estate, [check for module in modules for check in module.CHECKS], is_expendable)
     yield from run_checks(estate, unknown.CHECKS)

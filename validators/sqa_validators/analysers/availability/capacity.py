@@ -8,7 +8,7 @@ from sqa_protocol.values import Value, is_unknown
 from sqa_validators.analysers.availability.liveness import role_of
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity
-from sqa_validators.analysers.resource import amount, items
+from sqa_validators.analysers.resource import amount, dig, items
 from sqa_validators.analysers.safeguards import (
     Safeguard,
     Weakens,
@@ -32,6 +32,7 @@ _COUNTS = {
     "appautoscaling_target": "max_capacity",
 }
 _SUBNETS = ("vpc_zone_identifier", "network_configuration.subnets")
+_READ_ONLY = ("read_only", "default_transaction_read_only")
 _SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
 
 
@@ -83,6 +84,13 @@ def _starved(types: str, paths: str, weakens: Weakens) -> Safeguard:
 
 def _to_one(old: list[Value], new: list[Value]) -> bool:
     return bool(new) and falls(below=2)(old, new)
+
+
+def _turns_read_only(old: list[Value], new: list[Value]) -> bool:
+    was, now = (
+        [dig(each, "value") for each in side if dig(each, "name") in _READ_ONLY] for side in (old, new)
+    )
+    return becomes("1", "on", "true")(was, now)
 
 
 def _one_left(old: list[Value], new: list[Value]) -> bool:
@@ -141,6 +149,8 @@ SAFEGUARDS = (
     Safeguard("availability.redundancy-lost", "ecs_service", "deployment_minimum_healthy_percent",
               to_nothing, "Every deployment stops all tasks before it starts new ones.",
               "Keep it at 50 or more.", "missing", unless=lambda service: not service.new("load_balancer")),
+    _off("cloudfront_distribution", "aliases", emptied, "missing"),
+    _off("db_parameter_group rds_cluster_parameter_group", "parameter", _turns_read_only, "missing"),
     _off("pipes_pipe", "desired_state", becomes("STOPPED"), "missing"),
     Safeguard("availability.scaled-to-zero", "autoscaling_schedule appautoscaling_scheduled_action",
               "max_size scalable_target_action.max_capacity", becomes(0),

@@ -103,30 +103,4 @@ def _streams(estate: Estate) -> Judged:
                 )
 
 
-def _emptied_listeners(estate: Estate) -> Judged:
-    """Traffic leaves a target group that something here fills, for one that nothing does."""
-
-    def is_filled(group: Resource) -> bool:
-        return any(
-            "_listener" not in user.type and "_alarm" not in user.type for user in estate.users_of(group)
-        )
-
-    def groups(found: list[Resource]) -> list[Resource]:
-        return [each for each in found if each.type.endswith("_target_group") and each.mode == "managed"]
-
-    for listener in estate.of_type(*aws("lb_listener alb_listener lb_listener_rule alb_listener_rule")):
-        attribute = "action" if listener.type.endswith("_rule") else "default_action"
-        if listener.before is None or listener.after is None or not listener.changed(attribute):
-            continue
-        old = groups(estate.links.named(listener, attribute, listener.before))
-        new = groups(estate.referenced(listener, attribute))
-        if new and not any(map(is_filled, new)) and any(map(is_filled, old)):
-            consequence = f"Nothing registers targets in {listed(new)}, so every request fails."
-            remedy = "Attach the service to the new group first."
-            yield (
-                listener,
-                about(listener, "availability.no-targets", "missing", attribute, consequence, remedy),
-            )
-
-
-CHECKS = (_in_use, _streams, _emptied_listeners)
+CHECKS = (_in_use, _streams)

@@ -138,7 +138,7 @@ def _losses(estate: Estate, holder: "Holder", workloads: list[Resource]) -> Iter
     for name in sorted((before - after).intersection(_ESSENTIAL)):
         if name != "AWSLambdaVPCAccessExecutionRole" or any(each.new("vpc_config") for each in workloads):
             yield f"loses {name}"
-    for store in estate.of_type(*_STORES):
+    for store in estate.of_type(*_STORES) if set(was.statements) - set(now.statements) else ():
         is_cut_off = _reaches(holder, "before", store) and not _reaches(holder, "after", store)
         if is_cut_off and not store.destroyed and _is_given(estate, store, workloads):
             yield f"loses all access to {store.address}, which it is still set up to use"

@@ -93,7 +93,8 @@ SERVICES = (
             "warning", is_idle=idle.targets_are_reached),
     Service("api_gateway_integration", "Its method stays, and has nothing to call.", "missing", "warning",
             is_idle=idle.method_goes_too),
-    Service("s3_bucket_notification cloudwatch_log_subscription_filter dynamodb_kinesis_streaming_destination",
+    Service("s3_bucket_notification cloudwatch_log_subscription_filter"
+            " dynamodb_kinesis_streaming_destination",
             "Events no longer reach a consumer that stays, and are not kept for it.", "missing", "warning",
             is_idle=idle.endpoint_goes_too),
     Service("secretsmanager_secret_rotation", "The secret is no longer rotated.", "missing", "warning"),

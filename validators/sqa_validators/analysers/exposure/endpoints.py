@@ -44,6 +44,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
             yield from _kubernetes_api(cluster)
     yield from _new_open_routes(estate)
     yield from _firewalls_detached(estate)
+    yield from _gates_removed(estate)
     for firewall in estate.of_type("aws_wafv2_web_acl"):
         if firewall.touched and firewall.before and firewall.after:
             yield from _firewall_disarmed(firewall)
@@ -113,6 +114,18 @@ def _firewalls_detached(estate: Estate) -> Iterator[Finding]:
                 severity: Severity = "warning" if target and estate.throwaway(target) else "hazard"
                 shown = {"before": key, "after": "no web firewall"}
                 yield about(link, "exposure.waf-removed", severity, "resource_arn", NO_WAF, KEEP_WAF, **shown)
+
+
+def _gates_removed(estate: Estate) -> Iterator[Finding]:
+    """A listener rule that refused callers goes, so its paths fall through to the default action."""
+    for rule in estate.of_type(*aws("lb_listener_rule alb_listener_rule")):
+        refusals = {str(code) for code in values_at(rule.before, "action.fixed_response.status_code")}
+        if not (rule.removed and refusals & {"401", "403"}) or estate.heirs(rule):
+            continue
+        listener = estate.parent(rule)
+        if not (listener and listener.destroyed) and not estate.throwaway(rule):
+            consequence = "The paths that it refused are served to anyone who can reach the listener."
+            yield about(rule, "exposure.no-auth", "missing", "", consequence, KEEP_AUTH)
 
 
 def _blocking_rules(firewall: Resource, side: Side) -> list[Value]:

@@ -8,20 +8,16 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.exposure.ranges import EVERYWHERE, breadth, parse, public
 from sqa_validators.analysers.exposure.tables import WIDE
 from sqa_validators.analysers.finding import Finding, about
-from sqa_validators.analysers.resource import Side
+from sqa_validators.analysers.resource import SIDES, Side
 from sqa_validators.analysers.safeguards import aws, values_at
 from sqa_validators.analysers.targets import Targets, values_on
 
 _TABLES = aws("route_table default_route_table")
 _DESTINATIONS = ("cidr_block", "ipv6_cidr_block", "destination_cidr_block", "destination_ipv6_cidr_block")
+_DATA_GROUPS = aws("db_subnet_group elasticache_subnet_group redshift_subnet_group docdb_subnet_group")
 _RESIDENTS = {
     **dict.fromkeys(aws("instance efs_mount_target"), "subnet_id"),
-    **dict.fromkeys(
-        aws(
-            "db_subnet_group elasticache_subnet_group redshift_subnet_group docdb_subnet_group eks_node_group"
-        ),
-        "subnet_ids",
-    ),
+    **dict.fromkeys((*_DATA_GROUPS, "aws_eks_node_group"), "subnet_ids"),
     "aws_autoscaling_group": "vpc_zone_identifier",
     "aws_ecs_service": "network_configuration.subnets",
 }
@@ -71,7 +67,7 @@ class _Routing:
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
-    if not any(resource.touched for resource in estate.of_type(*TYPES)):
+    if not any(resource.touched for resource in estate.of_type(*TYPES, *_DATA_GROUPS)):
         return
     tables, subnets = Targets(estate, *_TABLES), Targets(estate, "aws_subnet")
     before, after = _Routing(estate, tables, subnets, "before"), _Routing(estate, tables, subnets, "after")
@@ -101,6 +97,12 @@ def examine(estate: Estate) -> Iterator[Finding]:
             for key, link in turned.items():
                 if link.touched:
                     yield _made_public(link, "route_table_id", key, residents)
+    for group in estate.of_type(*_DATA_GROUPS):
+        old, new = (was_public.intersection(subnets.keys(group, side, "subnet_ids")) for side in SIDES)
+        if group.before and new and not old:
+            consequence = f"Its data stores can be placed in {min(new)}, which faces the internet."
+            remedy = "Keep data stores in private subnets."
+            yield about(group, "exposure.public-subnet", "missing", "subnet_ids", consequence, remedy)
     for subnet in estate.of_type("aws_subnet"):
         turned_on = subnet.old("map_public_ip_on_launch") is False and subnet.changed(
             "map_public_ip_on_launch"
