@@ -10,8 +10,8 @@ from typing import Any
 from sqa_gate.ledger import Entry
 from sqa_policies.audit_scope import excess
 from sqa_policies.calls import action_of
-from sqa_policies.cloudtrail import Record, _field, _is_api_call, _text
-from sqa_protocol.contract import Contract
+from sqa_policies.cloudtrail import Record, field_at, is_api_call, text_at
+from sqa_protocol.contract import Change
 from sqa_protocol.patterns import matches
 from sqa_protocol.trust import Workspace
 from sqa_protocol.verify import CLOCK_SKEW_SECONDS
@@ -26,7 +26,7 @@ class Grant:
 
     claimed: Entry
     ended_at: int
-    load: Callable[[], tuple[Workspace, Contract]]
+    load: Callable[[], tuple[Workspace, Sequence[Change]]]
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,11 @@ class Audit:
 
 
 def claims_in(entries: Sequence[Entry]) -> Iterator[tuple[Entry, int]]:
-    """Each claim, and when it ended: at its outcome, or failing that at its deadline."""
-    outcomes = ("applied", "failed", "partial")
+    """Each claim, of an apply or a recovery, and when it ended: at its outcome, or else at its deadline."""
+    outcomes = ("applied", "failed", "partial", "recovered")
     ended = {entry.event.proof_digest: entry.event.at for entry in entries if entry.event.kind in outcomes}
     for entry in entries:
-        if entry.event.kind == "claimed" and entry.position.running:
+        if entry.event.kind in ("claimed", "recovering") and entry.position.running:
             yield entry, ended.get(entry.event.proof_digest, entry.position.running.deadline)
 
 
@@ -68,15 +68,15 @@ def audit(
     result = Audit()
     for record in records:
         result.records += 1
-        session = _field(record, "userIdentity", "sessionContext")
-        principal = _text(session, "sessionIssuer", "arn") or _text(record, "userIdentity", "arn")
-        identity = _text(session, "sourceIdentity")
-        account = _text(record, "recipientAccountId") or _text(record, "userIdentity", "accountId")
-        action = action_of(_text(record, "eventSource").partition(".")[0], _text(record, "eventName"))
+        session = field_at(record, "userIdentity", "sessionContext")
+        principal = text_at(session, "sessionIssuer", "arn") or text_at(record, "userIdentity", "arn")
+        identity = text_at(session, "sourceIdentity")
+        account = text_at(record, "recipientAccountId") or text_at(record, "userIdentity", "accountId")
+        action = action_of(text_at(record, "eventSource").partition(".")[0], text_at(record, "eventName"))
         asked = record.get("requestParameters")
-        assuming = action.startswith("sts:AssumeRole") and _text(asked, "roleArn") in roles
+        assuming = action.startswith("sts:AssumeRole") and text_at(asked, "roleArn") in roles
         if assuming:
-            identity = _text(asked, "sourceIdentity")
+            identity = text_at(asked, "sourceIdentity")
         grant = by_digest.get(identity)
         gated = assuming or principal in roles or grant is not None
 
@@ -89,7 +89,9 @@ def audit(
         if grant is None:
             why = "No claim has its source identity." if identity else "It has no source identity."
         else:
-            why = _beyond(record, action, _text(asked, "roleArn") if assuming else principal, grant, assuming)
+            why = _beyond(
+                record, action, text_at(asked, "roleArn") if assuming else principal, grant, assuming
+            )
         if not why:
             result.matched += 1
             continue
@@ -97,12 +99,12 @@ def audit(
             Discrepancy(
                 kind="beyond_contract" if grant else "no_proof",
                 why=why,
-                time=_text(record, "eventTime"),
+                time=text_at(record, "eventTime"),
                 action=action,
-                principal=principal or _text(record, "userIdentity", "accountId") or "unknown",
+                principal=principal or text_at(record, "userIdentity", "accountId") or "unknown",
                 account=account,
-                region=_text(record, "awsRegion"),
-                event_id=_text(record, "eventID"),
+                region=text_at(record, "awsRegion"),
+                event_id=text_at(record, "eventID"),
                 source_identity=identity,
             )
         )
@@ -111,34 +113,34 @@ def audit(
 
 
 def _no_mutation(record: Record, assuming: bool) -> str:
-    if not _is_api_call(record):
+    if not is_api_call(record):
         return "not API calls"
     if record.get("errorCode"):
-        return "denied" if _DENIED.search(_text(record, "errorCode")) else "failed"
+        return "denied" if _DENIED.search(text_at(record, "errorCode")) else "failed"
     flag: Any = record.get("readOnly")
-    reads = _READS.match(_text(record, "eventName")) if flag is None else flag in (True, "true")
+    reads = _READS.match(text_at(record, "eventName")) if flag is None else flag in (True, "true")
     return "reads" if reads and not assuming else ""
 
 
 def _out_of_scope(record: Record, principal: str, elsewhere: bool, ignore: Sequence[str]) -> str:
     if elsewhere:
         return "in other accounts"
-    if _text(record, "userIdentity", "type") == "AWSService" or ":role/aws-service-role/" in principal:
+    if text_at(record, "userIdentity", "type") == "AWSService" or ":role/aws-service-role/" in principal:
         return "by AWS services"
-    if _text(record, "eventCategory") == "Data" or _text(record, "eventSource").startswith("sts."):
+    if text_at(record, "eventCategory") == "Data" or text_at(record, "eventSource").startswith("sts."):
         return "data events and sign-ins"
     return "by ignored principals" if any(matches(pattern, principal) for pattern in ignore) else ""
 
 
 def _beyond(record: Record, action: str, role: str, grant: Grant, assuming: bool) -> str:
-    workspace, contract = grant.load()
+    workspace, changes = grant.load()
     if role != workspace.mutation_role:
         return "The source identity is a claim's, but the role is not the workspace's mutation role."
     try:
-        moment = datetime.datetime.fromisoformat(_text(record, "eventTime"))
+        moment = datetime.datetime.fromisoformat(text_at(record, "eventTime"))
     except ValueError:
         return "It has no readable time."
     at = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
     if not grant.claimed.event.at - CLOCK_SKEW_SECONDS <= at <= grant.ended_at + CLOCK_SKEW_SECONDS:
         return "It was made outside the time of the apply."
-    return "" if assuming else excess(record, action, workspace, contract)
+    return "" if assuming else excess(record, action, workspace, changes)

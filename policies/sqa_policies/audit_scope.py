@@ -1,12 +1,12 @@
 """Whether a call by a claim's session lies within its contract."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sqa_gate.session_services import DESTROYERS, GLOBAL_SERVICES, companions_of, is_among, service_of
-from sqa_policies.cloudtrail import Record, _text
-from sqa_protocol.contract import Contract
+from sqa_policies.cloudtrail import Record, text_at
+from sqa_protocol.contract import Change
 from sqa_protocol.patterns import matches
 from sqa_protocol.trust import Workspace
 
@@ -16,21 +16,19 @@ _DESTROYERS = DESTROYERS | {"ec2:TerminateInstances": ("aws_instance aws_spot_* 
 _MAKES = ("Create", "Register", "Run", "Publish", "Allocate", "Request", "Import")
 
 
-def excess(record: Record, action: str, workspace: Workspace, contract: Contract) -> str:
+def excess(record: Record, action: str, workspace: Workspace, changes: Sequence[Change]) -> str:
     """How the call exceeds the contract, or nothing."""
     service, _, operation = action.partition(":")
     asked, state = record.get("requestParameters"), workspace.state
-    if service == "s3" and _text(asked, "bucketName") == state.bucket:
-        own = _text(asked, "key") in (state.key, f"{state.key}.tflock")
+    if service == "s3" and text_at(asked, "bucketName") == state.bucket:
+        own = text_at(asked, "key") in (state.key, f"{state.key}.tflock")
         return "" if own else "It changes the state bucket beyond this workspace's state."
     writes = [
-        change
-        for change in contract.delta.changes
-        if change.mode == "managed" and set(change.actions) - {"no-op", "forget"}
+        change for change in changes if change.mode == "managed" and set(change.actions) - {"no-op", "forget"}
     ]
-    if writes and (_text(record, "userIdentity", "invokedBy") or action == "iam:CreateServiceLinkedRole"):
+    if writes and (text_at(record, "userIdentity", "invokedBy") or action == "iam:CreateServiceLinkedRole"):
         return ""  # a service's own step in serving a call that has a record of its own
-    region = _text(record, "awsRegion")
+    region = text_at(record, "awsRegion")
     if service not in GLOBAL_SERVICES and region not in workspace.regions:
         return f"The workspace does not use the region {region}."
     changes = [each for each in writes if each.type.startswith("aws_") and service_of(each.type) == service]

@@ -44,7 +44,7 @@ def read_records(path: Path) -> Iterator[Record]:
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise FormatError(f"{path} is not a CloudTrail log: it has no list of Records.", _HINT)
     for number, record in enumerate(records, start=1):
-        if _is_api_call(record) and not (_text(record, "eventSource") and _text(record, "eventName")):
+        if is_api_call(record) and not (text_at(record, "eventSource") and text_at(record, "eventName")):
             raise FormatError(f"Record {number} of {path} has no eventSource or eventName.", _HINT)
         yield record
 
@@ -67,11 +67,11 @@ def _parse(path: Path) -> Any:
 
 def call_in(record: Record, organisation: Organisation) -> Call | str:
     """The call, or the reason why no SCP would have a say in it."""
-    if not _is_api_call(record):
+    if not is_api_call(record):
         return "not API calls"
-    kind, account = _text(record, "userIdentity", "type"), _text(record, "userIdentity", "accountId")
-    session = _field(record, "userIdentity", "sessionContext")
-    principal = _text(session, "sessionIssuer", "arn") or _text(record, "userIdentity", "arn")
+    kind, account = text_at(record, "userIdentity", "type"), text_at(record, "userIdentity", "accountId")
+    session = field_at(record, "userIdentity", "sessionContext")
+    principal = text_at(session, "sessionIssuer", "arn") or text_at(record, "userIdentity", "arn")
     if kind == "AWSAccount":
         return "made from another account, whose own trail has them"
     if ":role/aws-service-role/" in principal or kind == "AWSService":
@@ -80,20 +80,20 @@ def call_in(record: Record, organisation: Organisation) -> Call | str:
         return "made by no IAM principal"
     if account == organisation.management_account:
         return "made by the management account"
-    if any(word in _text(record, "errorCode") for word in ("AccessDenied", "Unauthorized")):
+    if any(word in text_at(record, "errorCode") for word in ("AccessDenied", "Unauthorized")):
         return "already denied"
-    action = action_of(_text(record, "eventSource").partition(".")[0], _text(record, "eventName"))
+    action = action_of(text_at(record, "eventSource").partition(".")[0], text_at(record, "eventName"))
     if action == "sts:GetCallerIdentity":
         return "in need of no permission"
     context = {
         "aws:PrincipalArn": principal,
         "aws:PrincipalOrgID": organisation.organisation_id,
-        "aws:SourceIdentity": _text(session, "sourceIdentity"),
-        "aws:MultiFactorAuthPresent": _text(session, "attributes", "mfaAuthenticated"),
-        "aws:CalledVia": _text(record, "userIdentity", "invokedBy"),
-        "sts:SourceIdentity": _text(record, "requestParameters", "sourceIdentity"),
+        "aws:SourceIdentity": text_at(session, "sourceIdentity"),
+        "aws:MultiFactorAuthPresent": text_at(session, "attributes", "mfaAuthenticated"),
+        "aws:CalledVia": text_at(record, "userIdentity", "invokedBy"),
+        "sts:SourceIdentity": text_at(record, "requestParameters", "sourceIdentity"),
     }
-    if _text(record, "requestParameters", "serialNumber"):
+    if text_at(record, "requestParameters", "serialNumber"):
         context["aws:MultiFactorAuthPresent"] = "true"
     resource = _resource(record, action, organisation.partition, account)
     present = {key: [value] for key, value in context.items() if value}
@@ -102,24 +102,24 @@ def call_in(record: Record, organisation: Organisation) -> Call | str:
 
 def _resource(record: Record, action: str, partition: str, account: str) -> str:
     parameters = record.get("requestParameters")
-    owner = _text(record, "recipientAccountId") or account
+    owner = text_at(record, "recipientAccountId") or account
     parameters = parameters if isinstance(parameters, dict) else {}
-    named = resource_of(action, parameters, partition, _text(record, "awsRegion"), owner)
+    named = resource_of(action, parameters, partition, text_at(record, "awsRegion"), owner)
     listed = record.get("resources")
-    arns = [_text(each, "ARN") for each in listed] if isinstance(listed, list) else []
+    arns = [text_at(each, "ARN") for each in listed] if isinstance(listed, list) else []
     return named if named != "*" else max(arns, key=len, default="") or "*"
 
 
-def _is_api_call(record: Record) -> bool:
-    return _text(record, "eventType") in ("", "AwsApiCall")
+def is_api_call(record: Record) -> bool:
+    return text_at(record, "eventType") in ("", "AwsApiCall")
 
 
-def _field(value: Any, *path: str) -> Any:
+def field_at(value: Any, *path: str) -> Any:
     for step in path:
         value = value.get(step) if isinstance(value, dict) else None
     return value
 
 
-def _text(value: Any, *path: str) -> str:
-    found = _field(value, *path)
+def text_at(value: Any, *path: str) -> str:
+    found = field_at(value, *path)
     return found if isinstance(found, str) else ""

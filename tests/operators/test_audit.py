@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from sqa_gate.ledger import Entry, Event, Position
-from sqa_policies.audit import Grant, audit
+from sqa_gate.ledger import Claim, Entry, Event, Position
+from sqa_policies.audit import Grant, audit, claims_in
 from sqa_protocol.contract import Change
 from support.protocol import DATABASE_DELETE, NOW, make_contract, make_trust
 from support.trail import call
@@ -60,11 +60,23 @@ OUTSIDER = {"role": OTHER_ROLE, "identity": None}
 )
 def test_each_call_is_judged(expected, action, parameters, fields):
     session = {"role": WORKSPACE.mutation_role, "identity": DIGEST, "at": NOW + 5}
-    grant = Grant(CLAIMED, NOW + 60, lambda: (WORKSPACE, CONTRACT))
+    grant = Grant(CLAIMED, NOW + 60, lambda: (WORKSPACE, CONTRACT.delta.changes))
     ignore = ["*-app", WORKSPACE.mutation_role]  # the mutation role cannot be ignored
     result = audit([call(action, parameters, **session | fields)], [grant], [WORKSPACE], ignore)
     verdicts = ["matched"] * result.matched + [found.kind for found in result.discrepancies]
     assert [*verdicts, *result.skipped] == [expected]
+
+
+def test_a_recovery_is_a_claim_that_covers_the_state_alone():
+    running = CLAIMED.position.replace(running=Claim(proof_digest=DIGEST, deadline=NOW + 900))
+    begun = CLAIMED.replace(event=CLAIMED.event.replace(kind="recovering"), position=running)
+    done = CLAIMED.replace(event=CLAIMED.event.replace(kind="recovered", at=NOW + 9))
+    assert list(claims_in([begun, done])) == [(begun, NOW + 9)]
+    session = {"role": WORKSPACE.mutation_role, "identity": DIGEST, "at": NOW + 5}
+    unlock = call("s3:DeleteObject", {"bucketName": "state", "key": "shop.tfstate.tflock"}, **session)
+    calls = [unlock, call("rds:DeleteDBInstance", MAIN, **session)]
+    result = audit(calls, [Grant(begun, NOW + 9, lambda: (WORKSPACE, []))], [WORKSPACE], [])
+    assert (result.matched, [found.action for found in result.discrepancies]) == (1, ["rds:DeleteDBInstance"])
 
 
 class Table:

@@ -62,7 +62,7 @@ def test_retiring_a_production_database(new_practice, desk, stack):
     assert exists()
     stack.metrics.clear()
     assert run("apply", "retire").status == 0
-    assert not exists() and stack.metrics == ["BreakGlass", "Applied"]
+    assert not exists() and stack.metrics == ["BreakGlass", "Applied", "InvariantBroken"]
     with refused(shop, "stale_epoch"):
         submit(shop.gate, petition)
 

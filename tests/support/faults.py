@@ -62,7 +62,7 @@ class World:
 
     def __init__(self, planned, folder):
         self.planned, self.folder = planned, folder
-        self.delta = derive_delta(planned.document, Bundle.read(self._bundle(planned.data)).plan.sources)
+        self.delta = derive_delta(planned.document, Bundle.read(self._bundle(planned.data)).plan)
         self.now, self.hook, self.metrics = int(time.time()), lambda *_: None, []
         self._one_at_a_time = threading.Lock()  # as DynamoDB's and S3's conditional writes are
         admin = self._session(watched=False)
