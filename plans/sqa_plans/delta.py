@@ -53,8 +53,14 @@ def _matters(entry: Entry) -> bool:
 
 
 def _drifted(entry: Entry) -> bool:
-    """Terraform lists a mere move as drift too."""
+    """Terraform lists a mere move as drift too, and a null that the provider read back as empty."""
+    if entry.actions == ["update"] and entry.before is not None and entry.after is not None:
+        return _without_blanks(entry.before) != _without_blanks(entry.after)
     return entry.actions != ["no-op"] or hides_a_change(entry)
+
+
+def _without_blanks(values: Json) -> Json:
+    return {name: value for name, value in values.items() if value not in (None, [], {})}
 
 
 def _fields(entry: Entry, masker: Masker) -> Json:

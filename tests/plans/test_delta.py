@@ -112,6 +112,7 @@ def test_other_contradictions_have_a_caveat():
 
 def test_drift_and_outputs_are_listed():
     drift = [update("aws_sqs_queue.a", QUEUE, {"delay": 5}), keep("aws_sqs_queue.b", QUEUE)]
+    drift.append(update("aws_sqs_queue.c", QUEUE | {"delay": 0, "tags": None}, {"tags": {}}))
     outputs = {"url": {"actions": ["update"]}, "same": {"actions": ["no-op"]}}
     delta = derive_delta(plan(resource_drift=drift, output_changes=outputs))
     assert [entry.after["delay"] for entry in delta.drift] == [5]
