@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from sqa import _results
-from sqa_cli.options import _bound, claims_from
+from sqa_cli.options import claims_from, parse_bound
 from sqa_cli.project import Project
 from sqa_cli.reports.locations import Locator
 from sqa_cli.reports.wording import default_next_step, facts
@@ -30,7 +30,7 @@ def several(values: Iterable[str | os.PathLike[str]]) -> list[str]:
 
 def claims(project: Project, intent: str, expect: Iterable[str], invariants: Iterable[str]) -> Claims:
     try:
-        bounds = [_bound(text) for text in several(expect)]
+        bounds = [parse_bound(text) for text in several(expect)]
     except argparse.ArgumentTypeError as error:
         raise SqaError("A bound in `expect` is malformed.", f"Please {error}.") from None
     return claims_from(

@@ -16,7 +16,7 @@ from sqa_router.review import Review
 _ACTIONS = ("create", "update", "delete", "replace", "forget", "move", "import", "read")
 
 
-def _bound(text: str) -> Bound:
+def parse_bound(text: str) -> Bound:
     # An address may hold a colon, but only inside a bracketed key.
     split = re.fullmatch(r"([^\[\]:]*):(.*)", text)
     actions, address = (split[1].split(","), split[2]) if split else ([], text)
@@ -45,7 +45,7 @@ def add_review_options(parser: argparse.ArgumentParser) -> None:
         "--expect",
         action="append",
         default=[],
-        type=_bound,
+        type=parse_bound,
         metavar="[ACTIONS:]ADDRESS",
         help="reject any change beyond these, such as 'update:module.db.*' (repeatable)",
     )
