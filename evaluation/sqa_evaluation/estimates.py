@@ -66,7 +66,7 @@ def _phi(both: float, first: Sequence[bool], second: Sequence[bool]) -> float | 
 
 
 def correlation(first: Sequence[bool], second: Sequence[bool], assumed: int) -> int:
-    """An upper bound, in basis points. Few data can raise what is `assumed`, and never lower it."""
+    """In basis points. The estimate alone can raise what is `assumed`; lowering it takes an upper bound."""
     estimate = sample_correlation(first, second)
     if estimate is None:
         return assumed
@@ -74,7 +74,8 @@ def correlation(first: Sequence[bool], second: Sequence[bool], assumed: int) -> 
     if len(first) < _ENOUGH_CHANGES or rarest < _ENOUGH_FAILURES:
         return max(assumed, _basis_points(estimate))
     both = sum(a and b for a, b in zip(first, second, strict=True))
-    return _basis_points(_phi(_jeffreys(both, len(first), _ASSURANCE), first, second) or 0)
+    bound = _basis_points(_phi(_jeffreys(both, len(first), _ASSURANCE), first, second) or 0)
+    return max(_basis_points(estimate), min(assumed, bound))
 
 
 def _basis_points(rho: float) -> int:

@@ -34,7 +34,7 @@ def obstacles(snapshot):
 def test_the_estimator_is_pearsons_on_the_failures():
     first, second = failures(*range(20)), failures(*range(12, 40))
     assert sample_correlation(first, second) == pytest.approx(np.corrcoef(first, second)[0, 1])
-    assert 10_000 * sample_correlation(first, second) < correlation(first, second, 3000) < 5000
+    assert 10_000 * sample_correlation(first, second) < correlation(first, second, 10_000) < 5000
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,7 @@ def test_the_estimator_is_pearsons_on_the_failures():
         (failures(1), failures(1), 3000, 10_000),
         (failures(0, 1, 2, count=8), failures(3, 4, 5, count=8), 3000, 3000),
         (failures(*range(40)), failures(*range(40, 80)), 10_000, 0),
+        (failures(*range(8)), failures(*range(6, 14)), 3000, 3000),
         ([], [], 3000, 3000),
     ],
 )
