@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sqa_protocol.patterns import matches
+from sqa_validators.analysers import masks
 from sqa_validators.analysers.addresses import enclosing
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Finding, Severity, about, show
@@ -43,6 +44,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
             yield from _beyond_bounds(resource, estate.contract["expect"])
             yield from _runs_code(resource)
     yield from _programs_read_while_planning(estate)
+    yield from masks.examine(estate)
     yield from _invariants(estate)
 
 

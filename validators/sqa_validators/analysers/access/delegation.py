@@ -14,6 +14,7 @@ from sqa_validators.analysers.access.statements import HIDDEN
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
 from sqa_validators.analysers.resource import Side, items
+from sqa_validators.analysers.stakes import is_changed_under_mask
 
 # type: the attribute that names the user
 CREDENTIALS = {
@@ -117,6 +118,8 @@ def _roles(context: Context, resource: Resource, attribute: str, side: Side) -> 
 
 
 def _runs_as(context: Context, resource: Resource, attribute: str) -> Iterator[Finding]:
+    if resource.before and is_changed_under_mask(resource, attribute):
+        yield unreadable((resource, attribute), "which role its code runs as")
     had = set(_roles(context, resource, attribute, "before"))
     for role in _roles(context, resource, attribute, "after"):
         # A role that this plan makes powerful is reported where it gains the power.
