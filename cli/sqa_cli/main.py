@@ -24,24 +24,23 @@ def _complain(label: str, message: str, hint: str = "") -> None:
     complain(label, message, hint)
 
 
-def _check_alone() -> int:
-    """Nearly all that a check allocates lives to its end, so collecting garbage would only cost time."""
+def _check_alone() -> None:
+    """Nearly all that a check allocates lives to its end, so to collect or free it only costs time."""
     import gc
 
     gc.disable()
     from sqa_cli import head_start
 
     head_start.begin()
-    try:
-        return _run(sys.argv[1:])
-    finally:
-        gc.freeze()  # or the interpreter would collect on its way out
+    outcome = _run(sys.argv[1:])
+    print(end="", flush=True)
+    os._exit(outcome)
 
 
 def main(argv: list[str] | None = None) -> int:
     try:
         if argv is None and sys.argv[1:2] == ["check"]:
-            return _check_alone()
+            _check_alone()
         return _run(sys.argv[1:] if argv is None else argv)
     except Refusal as refusal:
         _complain(f"refused ({refusal.code})", refusal.message, refusal.hint)

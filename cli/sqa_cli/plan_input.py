@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +41,8 @@ def load_plan(data: bytes, name: str, directory: Path | None = None) -> tuple[di
         return plan, next(
             filter(None, (read_sources(folder, plan) for folder in dict.fromkeys(candidates))), None
         )
+
+    import tempfile
 
     from sqa_plans.saved import SavedPlan
     from sqa_plans.terraform import TerraformError, find_terraform

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -68,6 +67,8 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     """Dates become timestamps. One without a time or a zone is taken as the start of that day, in UTC."""
 
+    import tomllib
+
     def convert(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: convert(item) for key, item in value.items()}
@@ -97,7 +98,7 @@ def find_project_file(directory: Path) -> Path | None:
 def load_project(directory: Path, path: Path | None = None) -> Project:
     path = path or find_project_file(directory)
     if path is None:
-        return Project(version=1)
+        return Project.model_construct(version=1)  # building its validator would only cost time
     settings = read_toml(path)
     try:
         return Project.from_json(settings)

@@ -45,12 +45,17 @@ def parse_json(data: bytes, what: str = "The document") -> Any:
         raise FormatError(f"{what} is not valid: {error}.", "Use the file as sqa wrote it.") from None
 
 
+_ENCODER = json.JSONEncoder(sort_keys=True, ensure_ascii=False, separators=(",", ":"))
+_NUMBER_CHECK = json.JSONDecoder(
+    parse_float=_refuse_fraction, parse_constant=_refuse_fraction, parse_int=_safe_integer
+)
+
+
 def canonical_bytes(value: Any) -> bytes:
     try:
-        data = json.dumps(value, sort_keys=True, ensure_ascii=False, separators=(",", ":")).encode()
-        json.loads(
-            data, parse_float=_refuse_fraction, parse_constant=_refuse_fraction, parse_int=_safe_integer
-        )
+        text = _ENCODER.encode(value)
+        _NUMBER_CHECK.raw_decode(text)
+        data = text.encode()
     except (TypeError, ValueError, RecursionError) as error:
         raise FormatError(f"The value has no canonical form: {error}.") from None
     if data.isascii() or not _FOUR_BYTE_CHARACTER.search(data):

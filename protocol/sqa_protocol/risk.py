@@ -100,6 +100,11 @@ def _irreversibility(change: Change, kind: ResourceClass, model: RiskModel) -> i
     return table.forget if "forget" in change.actions else 0
 
 
+@functools.lru_cache(maxsize=1024)
+def _letters(key: str) -> str:
+    return "".join(filter(str.isalpha, key.lower()))
+
+
 def _data_sensitivity(change: Change, kind: ResourceClass, model: RiskModel) -> int:
     """Tags before the change decide. Tags after it can raise the score but not lower it."""
     if change.before is None:
@@ -116,7 +121,7 @@ def _data_sensitivity(change: Change, kind: ResourceClass, model: RiskModel) -> 
                     if isinstance(label, str)
                     else ONE
                     for key, label in tags.items()
-                    if "".join(filter(str.isalpha, key.lower())) in model.data_tags
+                    if _letters(key) in model.data_tags
                 ]
         return found
 
@@ -129,6 +134,7 @@ def _hides_a_new_value(change: Change) -> bool:
     return any(
         marker.get("changed") or (not is_masked(marker) and name in (change.configured or ()))
         for name, value in (change.after or {}).items()
+        if isinstance(value, (dict, list))
         for marker in hidden_within(value)
     )
 

@@ -80,6 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SqaError("--state is for a YAML contract.", "Leave it out: a plan brings its own state.")
     else:
         plan, sources = load_plan(data, arguments.plan, arguments.source)
+        del data
         review = review_plan(plan, claims, sources=sources, **options)
     publish(review, arguments, arguments.source or Path(arguments.plan))
     return status.BY_DECISION[review.tally.decision]
