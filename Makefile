@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint schemas
+.PHONY: demo test lint schemas bench
 
 demo: .venv/.local
 	$(BIN)/sqa demo
@@ -17,6 +17,11 @@ lint: .venv/.dev
 
 schemas: .venv/.dev
 	$(BIN)/python -P tests/support/schemas.py
+
+# Some rows only, or your own copies of the peers: make bench BENCH='check --trivy /path/to/trivy'
+bench: .venv/.local
+	$(BIN)/python -m pip install --quiet 'blspy>=2; python_version < "3.13"'
+	$(BIN)/python -m benchmarks $(BENCH)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

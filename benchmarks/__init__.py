@@ -1,0 +1,1 @@
+"""`make bench`: the measurements of docs/performance.md."""
