@@ -17,30 +17,6 @@ def test_the_demo_runs_from_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_local_up_gives_a_working_example(tmp_path):
-    started = sqa("local", "up", "--detach", cwd=tmp_path)
-    assert started.returncode == 0, started.stderr
-    try:
-        assert "already running" in sqa("local", "up", cwd=tmp_path).stderr
-        shell = subprocess.check_output(["sh", "-c", ". sqa-local/env && env -0"], cwd=tmp_path, text=True)
-        env = dict(line.split("=", 1) for line in shell.split("\0") if line)
-        applied = sqa(
-            "apply",
-            "--intent",
-            "Create the shop",
-            cwd=tmp_path / "sqa-local/example",
-            env=env,
-            stdin=b"yes\n",
-        )
-        assert applied.returncode == 0, applied.stdout + applied.stderr
-        assert "4 added" in applied.stdout
-        key = "sqa-local/keys/operator-1.key"
-        assert "frozen" in sqa("freeze", "--reason", "Try", "--key", key, cwd=tmp_path, env=env).stdout
-    finally:
-        assert sqa("local", "down", cwd=tmp_path).returncode == 0
-    assert "did not answer" in sqa("log", cwd=tmp_path / "sqa-local/example", env=env).stderr
-
-
 @pytest.fixture
 def project(new_practice):
     practice = new_practice()

@@ -7,12 +7,13 @@ from sqa_gate.ledger import Entry
 from sqa_protocol.config import PredicateConfig
 from sqa_protocol.contract import Contract
 from sqa_protocol.evidence import Evidence
+from sqa_protocol.overrides import Petition
 from sqa_protocol.registry import Registry
 from sqa_protocol.trust import Trust
 from sqa_protocol.votes import Approval, Proof, VoteRecord
 
 FOLDER = Path(__file__).parents[2] / "spec" / "schemas"
-MODELS = (Contract, Evidence, Registry, PredicateConfig, Trust, VoteRecord, Proof, Approval, Entry)
+MODELS = (Contract, Evidence, Registry, PredicateConfig, Trust, VoteRecord, Proof, Approval, Petition, Entry)
 
 
 def schemas():

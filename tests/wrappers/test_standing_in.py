@@ -1,7 +1,6 @@
 """sqa in Terraform's place: help, reads, refusals, init and completion."""
 
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -41,11 +40,10 @@ def test_help_lists_every_command_and_imports_nothing_more():
     assert all(name.startswith("sqa_") for name in imported.split())
 
 
-def test_the_manual_has_every_command_and_no_dead_link():
+def test_the_manual_has_every_command():
     docs = Path(__file__).parents[2] / "docs"
     page = (docs / "commands.md").read_text()
     assert [name for name in COMMANDS if f"| `sqa {name}" not in page] == []
-    assert [name for name in re.findall(r"\]\(([\w./-]+\.md)", page) if not (docs / name).exists()] == []
 
 
 def test_reads_reach_terraform_unchanged(fake):

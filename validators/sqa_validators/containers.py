@@ -39,7 +39,7 @@ class Docker(Backend):
             import docker
         except ImportError:
             raise SandboxError(
-                "The Docker client is not installed.", "Run `pip install 'sqa-gate[docker]'`."
+                "The Docker client is not installed.", "Install sqa with its `docker` extra."
             ) from None
         self.name = "gvisor" if gvisor else "docker"
         self._runtime = _RUNSC if gvisor else None

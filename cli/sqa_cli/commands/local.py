@@ -115,6 +115,7 @@ def _serve(arguments: argparse.Namespace) -> int:
         exports = [f"export {key}={shlex.quote(value)}" for key, value in stack.environment(name).items()]
         write_private(folder / "env", "\n".join(["unset AWS_PROFILE", *exports, ""]).encode())
         write_project(folder / "example", stack, name, state, SHOP)
+        (folder / "workspace.json").write_bytes(trust.workspace.to_bytes())  # for `sqa inspect`
         (folder / "example" / "sqa.toml").write_text(project_text(stack.gate_url, name))
         welcome = (
             f"The local stack is up.\n"

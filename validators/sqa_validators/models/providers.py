@@ -55,7 +55,7 @@ def library(provider: str) -> Any:
         return importlib.import_module("boto3" if provider == "bedrock" else provider)
     except ImportError:
         raise SqaError(
-            f"The {provider} client is not installed.", f"Run `pip install 'sqa-gate[{provider}]'`."
+            f"The {provider} client is not installed.", f"Install sqa with its `{provider}` extra."
         ) from None
 
 
