@@ -25,7 +25,7 @@ from sqa_validators.sandbox import SandboxError
 
 _ONE_FAMILY = (
     "This registry is one deterministic family, whose analysers make every check between them however many "
-    "sit. So the baselines and ablations that change who sits cannot differ from SQA, and ρ cannot be swept."
+    "sit. So of the changes to its quorum only `no_veto` can differ from SQA, and ρ cannot be swept."
 )
 
 
