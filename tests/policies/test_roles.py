@@ -50,6 +50,7 @@ from support.iam_estate import (
     STATE,
     STATE_BUCKET,
     TOOLING,
+    WEBHOOK,
     arn,
     role,
     shipped,
@@ -213,6 +214,8 @@ RESOURCES = {
         + each(PROPOSER, "s3:GetObject", VOTE)
         + each(GATE, "s3:GetObject", BUNDLE)
         + each((GATE, COURIER), "s3:PutObject", REPORT)
+        + each(WEBHOOK, "s3:GetObject s3:PutObject", LEDGER_KEY)
+        + each(WEBHOOK, "s3:PutObject", RECORD)
         + each(GATE, "s3:PutObject", RECORD),
         each(TOOLING_ADMIN, "s3:GetObject s3:PutObject", LEDGER_KEY)
         + each((APP, role("sqa-prod-proposer-shop", OUTSIDE)), "s3:PutObject", BUNDLE)
