@@ -1,5 +1,6 @@
 """Use an emulator that is already running, such as LocalStack, in place of our own moto."""
 
+import importlib
 import secrets
 import socket
 from urllib.parse import urlsplit
@@ -37,9 +38,7 @@ def fresh_deployment() -> str:
 
 def _localstack_url() -> str:
     try:
-        from localstack_client.config import get_service_endpoint
-
-        return str(get_service_endpoint("sts"))
+        return str(importlib.import_module("localstack_client.config").get_service_endpoint("sts"))
     except ImportError:
         raise SqaError("localstack-client is missing.", "Install sqa with its `local` extra.") from None
     except RuntimeError:
