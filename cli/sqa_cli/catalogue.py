@@ -3,7 +3,7 @@
 # Each is a module in `commands` with `configure(parser)` and `run(arguments) -> exit status`.
 GROUPS = {
     "Every day": {
-        "check": "review a plan, with no set-up and no AWS",
+        "check": "review a plan or a YAML contract, with no set-up and no AWS",
         "plan": "make a plan and put it to the vote",
         "apply": "have the gate apply an approved plan",
         "destroy": "plan to destroy everything, put it to the vote, and apply it",

@@ -184,10 +184,12 @@ def test_a_mistake_that_would_open_the_gate_is_refused(example):
         assert complaint in said
 
 
-@pytest.mark.skipif("CHECKOV" not in os.environ, reason="set CHECKOV to the program's path")
+@pytest.mark.skipif("CHECKOV_VENV" not in os.environ, reason="CHECKOV_VENV names no installation of Checkov")
 def test_checkov_finds_nothing():
     flags = ["--framework", "terraform", "--skip-download", "--output", "json"]
-    result = subprocess.run([os.environ["CHECKOV"], "--directory", TERRAFORM, *flags], capture_output=True)
+    result = subprocess.run(
+        [f"{os.environ['CHECKOV_VENV']}/bin/checkov", "--directory", TERRAFORM, *flags], capture_output=True
+    )
     report = json.loads(result.stdout)
     assert [(each["check_id"], each["resource"]) for each in report["results"]["failed_checks"]] == []
     assert report["summary"]["passed"] > 100 and report["summary"]["parsing_errors"] == 0
