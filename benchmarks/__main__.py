@@ -54,7 +54,9 @@ def main() -> None:
     for name in arguments.rows or _ROWS:
         print(f"Measuring: {name}", file=sys.stderr)
         with tempfile.TemporaryDirectory(prefix="sqa-bench-") as folder:
-            lines += rows[name](Path(folder))
+            for line in rows[name](Path(folder)):
+                print(f"  {line.work}: {line.ours} ({line.result})", file=sys.stderr)
+                lines.append(line)
         loads.append(os.getloadavg()[0])
     print(text := page.table(lines, loads))
     if not arguments.rows:

@@ -25,7 +25,7 @@ from sqa_router.router import submit
 
 _ROUNDS = 5
 _RESOURCES = {
-    "one security group": 'resource "aws_security_group" "app" {\n  name = "NAME"\n'
+    "one security group": 'resource "aws_security_group" "app" {\n  name = "NAME"\n  description = "Web"\n'
     '  tags = { Release = "VALUE" }\n}\n',
     "one `terraform_data`": 'resource "terraform_data" "marker" {\n  input = "VALUE"\n}\n',
 }

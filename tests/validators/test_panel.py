@@ -1,5 +1,6 @@
 import json
 import threading
+import time
 
 import pytest
 
@@ -45,6 +46,23 @@ def test_members_run_at_once_and_their_confidence_is_calibrated():
         return b'{"verdict": "approve", "confidence": 10000, "rationale": "Sure."}'
 
     assert [opinion.confidence for opinion in opinions(answer, DATABASE_DELETE)] == [9000] * 7
+
+
+def test_analysers_take_turns_at_a_large_job(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    running, most = [], []
+
+    def answer(job):
+        running.append(job["archetype"])
+        time.sleep(0.2)
+        most.append(len(running))
+        running.pop()
+        return b'{"verdict": "approve", "confidence": 10000, "rationale": "Sure."}'
+
+    quorum = quorum_for(DATABASE_DELETE)
+    heard = list(hear(quorum, quorum.members, {"padding": "x" * 2**23}, Scripted(answer)))
+    assert [opinion.verdict for _, opinion in heard] == ["approve"] * 7
+    assert max(most) <= 2
 
 
 def crash(job):

@@ -1,6 +1,6 @@
 import pytest
 
-from sqa_validators import bubblewrap
+from sqa_validators import bubblewrap, runtime
 from sqa_validators.bubblewrap import Bubblewrap
 from sqa_validators.pool import Pool
 from sqa_validators.sandbox import Program, SandboxError
@@ -45,3 +45,13 @@ def test_a_sandbox_that_cannot_work_says_how_to_fix_it(name, fix, tmp_path, monk
     with pytest.raises(SandboxError) as caught:
         open_sandbox(name)
     assert fix in caught.value.hint
+
+
+def test_bytecode_is_written_where_a_sandbox_will_read_it(tmp_path, monkeypatch):
+    (tmp_path / "analysers").mkdir()
+    (tmp_path / "analysers/cost.py").write_text("PRICE = 1\n")
+    monkeypatch.setattr(runtime, "package_path", lambda _: tmp_path)
+    for forbidden, written in ((True, 0), (False, 1)):
+        monkeypatch.setattr("sys.dont_write_bytecode", forbidden)
+        runtime._write_bytecode.__wrapped__()
+        assert len(list(tmp_path.glob("analysers/__pycache__/cost.*.pyc"))) == written

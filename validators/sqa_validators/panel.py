@@ -1,6 +1,7 @@
 """Put one job to several members of a quorum at once, each in a sandbox of its own."""
 
 import json
+import os
 import queue
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,6 +16,7 @@ from sqa_validators.engines import MODEL, RULES, program_for
 from sqa_validators.sandbox import Sandbox
 
 _Heard = tuple[Validator, Opinion]
+_LARGE_JOB_BYTES = 8 * 2**20
 
 
 def assign_concerns(quorum: Quorum) -> dict[str, list[str]]:
@@ -72,7 +74,16 @@ def hear(
             opinion = failure(str(error))
         return member, opinion.replace(usage=proxy.finish() if proxy else None)
 
-    yield from _as_they_end(ask, members)
+    # More analysers than cores would end no sooner, and each would hold the job and use up its time limit.
+    turns = threading.Semaphore((os.cpu_count() or 1) if len(shared) > _LARGE_JOB_BYTES else len(members))
+
+    def ask_in_turn(member: Validator) -> _Heard:
+        if member.engine.kind != RULES:
+            return ask(member)
+        with turns:
+            return ask(member)
+
+    yield from _as_they_end(ask_in_turn, members)
 
 
 def _as_they_end(ask: Callable[[Validator], _Heard], members: Sequence[Validator]) -> Iterator[_Heard]:

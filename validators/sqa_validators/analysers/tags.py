@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from sqa_protocol.values import Value, is_hidden, is_masked
 from sqa_validators.analysers.resource import Values, dig, items
@@ -63,7 +64,12 @@ def _tags(values: Values | None) -> Iterator[tuple[str, Value]]:
             )
             for key, value in pairs:
                 if isinstance(key, str):
-                    yield "".join(words(re.split("[:/]", key)[-1])), value
+                    yield _bare(key), value
+
+
+@lru_cache(maxsize=1024)
+def _bare(key: str) -> str:
+    return "".join(words(re.split("[:/]", key)[-1]))
 
 
 def strictest(tiers: Iterable[str | None]) -> str | None:
@@ -71,6 +77,11 @@ def strictest(tiers: Iterable[str | None]) -> str | None:
 
 
 def tier_named(text: Value) -> str | None:
+    return _tier_in(text) if isinstance(text, str) else None
+
+
+@lru_cache(maxsize=1024)
+def _tier_in(text: str) -> str | None:
     joined = re.sub(r"\b(pre|non) (prod)", r"\1\2", " ".join(words(text)))
     return next((tier for tier, names in _TIER_WORDS.items() if names & set(joined.split())), None)
 
