@@ -7,6 +7,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from sqa_protocol.profiles import RULES_FAMILY
+
 _RATES = {"unsafe_approval": "Unsafe approvals (%)", "false_rejection": "False rejections (%)"}
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sqa", "axes.spines.top": False, "axes.spines.right": False}
 
@@ -14,7 +16,8 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sqa", "axes.spines.top": Fals
 def draw(report: Mapping[str, Any], folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figures = {"measured": _bars(report["methods"], f"Measured: {', '.join(report['families'])}")}
+        who = ["the built-in analysers" if each == RULES_FAMILY else each for each in report["families"]]
+        figures = {"measured": _bars(report["methods"], f"Measured with {', '.join(who) or 'no quorum'}")}
         if "sweep" in report:
             figures["sweep"] = _lines(report["sweep"], "Simulated from this registry's measured error rates")
         if simulated := report.get("simulated"):
