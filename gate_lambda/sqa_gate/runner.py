@@ -23,9 +23,9 @@ from sqa_gate.reports import ERRORED_STATE, PROGRESS, REPORT, Report
 from sqa_gate.transfers import download, upload
 from sqa_gate.workdir import Workdir
 from sqa_plans.bundle import Bundle
-from sqa_plans.delta import derive_delta
 from sqa_plans.masking import scrub, secrets_in
 from sqa_plans.reader import read_plan
+from sqa_plans.saved_delta import saved_delta
 from sqa_plans.terraform import TerraformError
 from sqa_protocol.canonical import sha256
 from sqa_protocol.errors import Refusal, SqaError
@@ -69,7 +69,7 @@ def _derive(job: Job) -> dict[str, Any]:
     try:
         with _prepared(job) as workdir:
             plan = read_plan(workdir.show())
-            digest = derive_delta(plan, workdir.bundle.plan).digest()
+            digest = saved_delta(plan, workdir.bundle.plan).digest()
         # The gate passes them to the apply, which then has no need of a second `terraform show`.
         secrets = sorted(secrets_in(plan))
         few = sum(map(len, secrets)) <= _SECRETS_CHARACTERS

@@ -11,9 +11,9 @@ from sqa_gate.api import Receipt, Submission, VoteRequest
 from sqa_gate.exchange import Exchange
 from sqa_gate.session import session_arguments
 from sqa_plans.bundle import Bundle, build_bundle
-from sqa_plans.delta import derive_delta
 from sqa_plans.inspection import admit
 from sqa_plans.masking import scrub, secrets_in
+from sqa_plans.saved_delta import saved_delta
 from sqa_plans.state import State, read_state
 from sqa_protocol.bls import SecretKey
 from sqa_protocol.canonical import sha256
@@ -76,7 +76,7 @@ class Router:
         observations: Sequence[Observation],
         key: SecretKey,
     ) -> Proposal:
-        delta, digest = derive_delta(plan, Bundle.read(bundle).plan), sha256(bundle)
+        delta, digest = saved_delta(plan, Bundle.read(bundle).plan), sha256(bundle)
         contract = self.draft(plan, delta, read_state(self._state_file()), claims, digest, key)
         # The gate refuses a contract that fits no session, whatever the votes.
         session_arguments(self.briefing.trust.terraform, contract, digest)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from sqa_plans.bundle_paths import Files
 from sqa_plans.inspection.accesses import Accesses, Site
 from sqa_plans.inspection.backend import inspect_backend
+from sqa_plans.inspection.blocks import inspect_blocks
 from sqa_plans.inspection.calls import Calls
 from sqa_plans.inspection.changes import inspect_changes
 from sqa_plans.inspection.evaluation import Evaluator, TooComplex
-from sqa_plans.inspection.history import check_history
+from sqa_plans.inspection.history import check_account, check_history
 from sqa_plans.inspection.modules import RESOURCE_BLOCKS, load_modules
 from sqa_plans.inspection.providers import DEFAULT_PROVIDERS, Providers
 from sqa_plans.inspection.records import Records
@@ -72,6 +73,7 @@ def examine(plan: SavedPlan, workspace: Workspace | None, files: Files | None) -
     violations += providers.violations(records)
     violations += accesses.violations
     violations += inspect_changes(plan, modules, records, workspace)
+    violations += inspect_blocks(plan, modules, records)
     violations += inspect_backend(plan.backend, modules[""], workspace)
     return Examination(list(dict.fromkeys(violations)), calls.unseen_templates, accesses, records)
 
@@ -97,6 +99,7 @@ def admit(bundle: Bundle, workspace: Workspace, real_state: bytes | None) -> Non
             lines.append(f"And {more} more: `sqa inspect` lists them all.")
         raise Refusal(violations[0].code, "\n".join(lines), violations[0].remedy)
     check_history(bundle.plan, examination.records, real_state)
+    check_account(examination.records, workspace)
 
 
 def check_version(plan: SavedPlan, available: str) -> None:

@@ -60,6 +60,11 @@ def _problems(backend: Backend, workspace: Workspace | None) -> Iterator[tuple[s
         compared = name in BACKEND_SETTINGS or (state and name == "region")
         if not compared and (problem := objection(name, [from_json(value)], workspace)):
             yield f"The backend setting {problem[0]}.", problem[1]
+    if config.get("dynamodb_table"):
+        yield (
+            "The backend locks with a DynamoDB table, which the gate's session cannot reach.",
+            "Replace `dynamodb_table` with `use_lockfile = true`.",
+        )
     if config.get("acl") not in _PRIVATE_ACLS:
         yield "The backend's `acl` would let others read the state.", "Remove it."
     key_arn = str(config.get("kms_key_id") or "").split(":")

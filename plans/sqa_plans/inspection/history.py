@@ -14,6 +14,7 @@ from sqa_plans.inspection.records import Address, Instance, Records, State, read
 from sqa_plans.saved import SavedPlan
 from sqa_plans.saved_proto import Action
 from sqa_protocol.errors import Refusal
+from sqa_protocol.trust import Workspace
 
 _TARGETING = {"id", "bucket", "key", "policy_arn", "region"}
 _NAMING = re.compile(r"(.*_)?(name|id|identifier|arn|role|user|group|url)")
@@ -45,6 +46,18 @@ def check_history(plan: SavedPlan, records: Records, real_state: bytes | None) -
     _check_upgrade(plan, records, _managed(real))
     _check_refresh(plan, records)
     _check_changes(records)
+
+
+def check_account(records: Records, workspace: Workspace) -> None:
+    """Apply saves data results unread, and validators take the account in the state for our own."""
+    for address, item in records.prior.instances.items():
+        foreign = item.attributes.get("account_id") != workspace.account
+        if address.type == "aws_caller_identity" and foreign and not workspace.emulator:
+            raise Refusal(
+                "forged_state",
+                f"The plan's record of {address} names an account other than {workspace.account}.",
+                "Plan again, without -target, and with credentials of the workspace's account.",
+            )
 
 
 def _forged(address: Address, problem: str) -> Refusal:
@@ -96,6 +109,9 @@ def _is_upgrade(real: Instance, recorded: Instance, retyped: bool) -> bool:
     if recorded.schema_version == real.schema_version and not retyped:
         # A newer provider adds and drops attributes without a new schema version.
         shared = [name for name in old if _is_scalar(old[name]) and _is_scalar(new.get(name))]
+        # Validators read tiers and data classes from the state's tags, and apply will save these.
+        if not all(_equal(old[name], new[name]) for name in {"tags", "tags_all"} & old.keys() & new.keys()):
+            return False
         return _same_object(old, new) and all(_text(old[name]) == _text(new[name]) for name in shared)
     if recorded.schema_version < real.schema_version and not retyped:
         return False
