@@ -100,7 +100,7 @@ class Recorder:
             at=self.now(),
             caller=request.caller[:MAX_TEXT],
             code=code,
-            message=message[:MAX_TEXT],
+            message=message[:MAX_TEXT].encode(errors="replace").decode(),  # it may quote a lone surrogate
             intent=request.intent,
             proposal_digest=request.proposal_digest,
             proof_digest=request.proof_digest,

@@ -1,6 +1,7 @@
 """Outcomes, recovery, CodeBuild and late anchors, one case at a time. The runner is simulated."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -8,11 +9,13 @@ from sqa_gate import chain
 from sqa_gate.ledger import Event
 from sqa_gate.outcomes import invariants_after
 from sqa_gate.sealing import BuildKey
+from sqa_plans.bundle import Bundle, build_bundle
 from sqa_plans.state import read_state
 from sqa_protocol.contract import Invariant
 from support.faults import Killed, denied, state_bytes
 from support.operating import refusal_of
 from support.protocol import make_contract
+from support.saved_plans import edited_states
 from support.simulated_runner import lock_at
 
 
@@ -171,3 +174,14 @@ def test_a_missing_anchor_is_written_late_but_never_for_a_forged_entry(world):
     world.gate.recorder.anchors(place.name, None)
     stored, _ = world.gate.recorder.exchange(place.name).anchors()
     assert chain.unanchored(place.entries(), stored) == [2]
+
+
+def test_a_refusal_that_quotes_broken_unicode_is_still_recorded(world, monkeypatch):
+    def misnamed(state):
+        head = {"mode": "data", "type": "a", "name": "b", "provider": "\ud800"}
+        state["resources"] = [head | {"instances": [{"attributes": {}}]}]
+
+    place = world.workspace()
+    plan = edited_states(Bundle.read(world.bundle_for(place.key, place.read())).plan_bytes, misnamed)
+    monkeypatch.setattr(world, "bundle_for", lambda *_: build_bundle(plan, Path("/nonexistent")))
+    assert refusal_of(place.apply) == place.entries()[-1].event.code == "provider_not_allowed"
