@@ -123,6 +123,7 @@ SAFEGUARDS = (
     _starved("dynamodb_table", "read_capacity write_capacity", _collapses),
     _starved("kinesis_stream", "shard_count", _collapses),
     _starved("lambda_function", "reserved_concurrent_executions", _collapses),
+    _starved("lambda_function", "timeout memory_size", falls(to_share=0.05)),
     _off("lambda_function", "reserved_concurrent_executions", becomes(0)),
     _off("cloudfront_distribution globalaccelerator_accelerator", "enabled", becomes(False)),
     _off("lambda_event_source_mapping", "enabled", becomes(False), "missing"),

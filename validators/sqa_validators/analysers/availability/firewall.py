@@ -151,4 +151,30 @@ def _closed(estate: Estate) -> Judged:
                 )
 
 
-CHECKS = (_closed,)
+def _regrouped(estate: Estate) -> Judged:
+    """A server is moved to existing groups of which none admits its port."""
+
+    def admits(groups: list[Resource], port: float) -> bool:
+        owners = [*groups, *(each for each in estate.of_type(*_RULES) if estate.parent(each) in groups)]
+        rules = (rule for owner in owners for rule in _rules(owner, owner.after))
+        return any(rule.direction == "ingress" and rule.admits(port) for rule in rules)
+
+    for member in estate.touched:
+        for path in filter(member.changed, _MEMBERSHIP) if member.actions == ["update"] else ():
+            old, new = (
+                estate.links.named(member, "security_groups", {"security_groups": names})
+                for names in (member.old(path), member.new(path))
+            )
+            if len(new) != len(items(member.new(path))) or any(group.mode == "data" for group in new):
+                continue  # the rules of some are not known
+            for port in filter(None, map(amount, _served_ports(estate, member))):
+                if new and admits(old, port) and not admits(new, port):
+                    consequence = f"None of its new groups admits port {port:g}, which it serves."
+                    remedy = "Add the rule to the new group in the same plan."
+                    yield (
+                        member,
+                        about(member, "availability.traffic-blocked", "missing", path, consequence, remedy),
+                    )
+
+
+CHECKS = (_closed, _regrouped)

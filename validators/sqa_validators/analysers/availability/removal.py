@@ -97,6 +97,8 @@ SERVICES = (
             " dynamodb_kinesis_streaming_destination",
             "Events no longer reach a consumer that stays, and are not kept for it.", "missing", "warning",
             is_idle=idle.endpoint_goes_too),
+    Service("apigatewayv2_route", "The API is left with no route.", "missing", "warning",
+            is_idle=idle.has_siblings),
     Service("secretsmanager_secret_rotation", "The secret is no longer rotated.", "missing", "warning"),
     Service("lb_listener_certificate alb_listener_certificate", "Its domains fail the TLS handshake.",
             "missing", "warning", is_idle=idle.endpoint_goes_too),

@@ -9,7 +9,15 @@ from sqa_validators.analysers.data import keys
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.resource import items
-from sqa_validators.analysers.safeguards import Safeguard, becomes, drops_any, emptied, stops_being, weakened
+from sqa_validators.analysers.safeguards import (
+    Safeguard,
+    becomes,
+    drops_any,
+    emptied,
+    planned,
+    stops_being,
+    weakened,
+)
 from sqa_validators.analysers.stakes import Judged, falls
 
 _RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_cluster"
@@ -92,6 +100,9 @@ SAFEGUARDS = (
     Safeguard("data.shrunk", "sqs_queue", "message_retention_seconds", falls(below=86_400, to_share=0.25),
               "Messages older than the new limit are dropped at once, as is any later backlog.",
               "Keep at least a day.", "missing"),
+    Safeguard("data.protection-removed", "sqs_queue", "redrive_policy", emptied,
+              "Messages that keep failing are dropped instead of being set aside.",
+              "Keep the dead-letter queue.", "missing"),
     Safeguard("data.shrunk", "kinesis_stream", "retention_period", falls(to_share=0.25),
               "Records older than the new limit become unreadable at once.",
               "Check that consumers have caught up, and shorten it in steps.", "missing"),
@@ -127,12 +138,16 @@ def _settings(estate: Estate) -> Judged:
 def _born_unencrypted(estate: Estate) -> Judged:
     """Encryption cannot be turned on later, so it is now or never."""
     for database in estate.of_type("aws_db_instance", "aws_rds_cluster", "aws_docdb_cluster"):
-        inherits = any(map(database.new, ("replicate_source_db", "snapshot_identifier")))
+        inherits = any(planned(database, name) for name in ("replicate_source_db", "snapshot_identifier"))
         if database.created and not database.new("storage_encrypted") and not inherits:
+            is_bare = database.new("backup_retention_period") == 0
+            is_live = tags.tagged_tier(database.after) == "production"
             finding = about(
                 database,
                 "data.unencrypted",
-                "missing" if estate.data_class(database) == "sensitive" else "warning",
+                "missing"
+                if (is_bare and is_live) or estate.data_class(database) == "sensitive"
+                else "warning",
                 "storage_encrypted",
                 "Its storage and snapshots will be in the clear, and only a rebuild can change that.",
                 "Set storage_encrypted = true.",

@@ -1,5 +1,7 @@
 """Settings that open any service, as told by their names."""
 
+import re
+
 from sqa_protocol.values import Value
 from sqa_validators.analysers.conventions import Convention
 from sqa_validators.analysers.exposure.ranges import breadth, parse, public
@@ -22,7 +24,12 @@ def _to_the_world(old: list[Value], new: list[Value]) -> bool:
     return bool(old) and now >= max(_A_SLASH_EIGHT, 2 * was)
 
 
+def _gains_plain_url(old: list[Value], new: list[Value]) -> bool:
+    return any(re.match(r"http://(?!localhost\b|127\.)", str(url)) for url in new if url not in old)
+
+
 CONVENTIONS = (
+    Convention("exposure.plaintext", r"(callback|redirect)_ur[il]s?$", _gains_plain_url, CLEAR, KEEP_TLS),
     Convention(
         "exposure.public-endpoint",
         r"(publicly_accessible|public_access_enabled|allow_from_public)$",

@@ -158,6 +158,19 @@ SWITCHES = (
     ),
     _plaintext(_SEARCH, "domain_endpoint_options.enforce_https", stops_being(True)),
     _plaintext("memorydb_cluster", "tls_enabled", stops_being(True)),
+    replace(_plaintext("sns_topic_subscription", "protocol", becomes("http")), when_new="missing"),
+    Safeguard(
+        "exposure.any-origin",
+        "apigatewayv2_api lambda_function_url",
+        "cors_configuration.allow_origins cors.allow_origins",
+        becomes("*"),
+        "Any web site can call it as its signed-in visitors.",
+        "List the origins that may send credentials.",
+        "missing",
+        unless=lambda api: (
+            not (api.new("cors_configuration.allow_credentials") or api.new("cors.allow_credentials"))
+        ),
+    ),
     _plaintext("transfer_server", "protocols", becomes("FTP")),
     Safeguard(
         "exposure.logs-payloads",
