@@ -16,9 +16,9 @@ from sqa_cli.planner import Planner
 from sqa_cli.project import Project, connect, private_folder, selected_workspace, write_private
 from sqa_cli.reports.wording import default_next_step
 from sqa_gate.api import Receipt
-from sqa_plans.delta import derive_delta
 from sqa_plans.reader import is_saved_plan
 from sqa_plans.saved import SavedPlan
+from sqa_plans.saved_delta import saved_delta
 from sqa_protocol.errors import FormatError, Refusal, SqaError
 from sqa_protocol.overrides import Petition
 from sqa_protocol.votes import Approval
@@ -119,7 +119,7 @@ class Proposer:
             return None
         plan, delta = self._planner.show(self._given.path), approval.proposal.contract.delta
         approved_at = [seen.at for seen in approval.proposal.evidence.observations if seen.kind == "plan"]
-        if _planned_at(plan) not in (None, *approved_at) or derive_delta(plan, self._given.saved) != delta:
+        if _planned_at(plan) not in (None, *approved_at) or saved_delta(plan, self._given.saved) != delta:
             raise Refusal(
                 "plan_replaced",
                 f"{self._given.path} is not the plan that {beside.name} approves.",

@@ -9,12 +9,15 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
 
 MAX_FINDINGS = 100
 MAX_TEXT = 1000
 
 
-def plain(value):
+def plain(value: Any) -> Any:
     """Checkov has no word for a masked or unknown value, so it is shown none."""
     if isinstance(value, list):
         return [plain(item) for item in value if not is_hidden(item)]
@@ -25,11 +28,11 @@ def plain(value):
     return {key: plain(item) for key, item in value.items() if not is_hidden(item)}
 
 
-def is_hidden(value):
+def is_hidden(value: Any) -> bool:
     return isinstance(value, dict) and value.get("$sqa") in ("unknown", "masked")
 
 
-def estates(job):
+def estates(job: Json) -> tuple[Json, Json]:
     """The managed resources before and after, both under the addresses that they will have."""
     changes = [
         change
@@ -54,7 +57,7 @@ def estates(job):
     return before, after
 
 
-def as_plan(estate, names):
+def as_plan(estate: Json, names: dict[str, str]) -> Json:
     """A plan in which every resource is in the root module, under a plain name."""
     planned, configured = [], []
     for address, resource in estate.items():
@@ -74,7 +77,7 @@ def as_plan(estate, names):
     }
 
 
-def failures(side, estate, names, settings):
+def failures(side: str, estate: Json, names: dict[str, str], settings: Json) -> dict[tuple[str, str], str]:
     if not estate:
         return {}
     path = Path(f"{side}.json")
@@ -98,7 +101,7 @@ def failures(side, estate, names, settings):
     return {(check["resource"], check["check_id"]): check["check_name"] for check in failed}
 
 
-def main():
+def main() -> None:
     job = json.load(sys.stdin)
     settings = job["options"].get("settings", {})
     before, after = estates(job)

@@ -1,7 +1,11 @@
 """A plug-in validator: whatever is created, and can carry tags, must name its owner."""
 
+from typing import Any
 
-def judge(job):
+Json = dict[str, Any]
+
+
+def judge(job: Json) -> Json:
     tag = job["options"].get("settings", {}).get("tag", "owner")
     findings = [
         {
@@ -26,5 +30,5 @@ def judge(job):
     }
 
 
-def tags_of(values):
-    return (values["tags"] or {}) | (values.get("tags_all") or {})
+def tags_of(values: Json) -> Json:
+    return dict(values["tags"] or {}) | (values.get("tags_all") or {})

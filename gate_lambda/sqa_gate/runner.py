@@ -77,7 +77,12 @@ def _derive(job: Job) -> dict[str, Any]:
     except SqaError as error:
         fallback = "unreadable_plan" if isinstance(error, TerraformError) else "runner_failed"
         code = error.code if isinstance(error, Refusal) else fallback
-        return {"refusal": {"code": code, "message": scrub(error.message, set()), "hint": error.hint}}
+        message = error.message
+        if isinstance(error, TerraformError):
+            # Its details quote the configuration, whose secrets are not known yet.
+            first, *rest = message.splitlines()
+            message = " ".join([first, *(line for line in rest if line.startswith("Error: "))])
+        return {"refusal": {"code": code, "message": scrub(message, set()), "hint": error.hint}}
 
 
 def _run(job: Job) -> tuple[Report, bytes | None]:

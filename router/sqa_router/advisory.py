@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,8 +98,13 @@ def review_plan(
     sources: Origin = None,
     **options: Any,
 ) -> Review:
-    state = state_of_plan(plan)
-    return _review(plan, derive_delta(plan, sources), state, claims, **options)
+    if sources is None or isinstance(sources, Mapping):
+        delta = derive_delta(plan, sources)
+    else:
+        from sqa_plans.saved_delta import saved_delta
+
+        delta = saved_delta(plan, sources)  # as a gate would
+    return _review(plan, delta, state_of_plan(plan), claims, **options)
 
 
 def review_contract(document: Any, state_document: Any, claims: Claims, **options: Any) -> Review:

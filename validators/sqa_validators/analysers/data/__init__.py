@@ -17,4 +17,5 @@ def _losses(estate: Estate) -> Judged:
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
-    return run_checks(estate, (_losses, *keys.CHECKS, *credentials.CHECKS, *protection.CHECKS))
+    yield from run_checks(estate, (_losses, *keys.CHECKS, *credentials.CHECKS, *protection.CHECKS))
+    yield from protection.retagged_by_drift(estate)

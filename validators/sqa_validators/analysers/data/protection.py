@@ -1,14 +1,15 @@
 """Settings that protect data, and changes in place that lose some of it."""
 
 import re
+from collections.abc import Iterator
 
 from sqa_protocol.values import Value
 from sqa_validators.analysers import stores, tags
 from sqa_validators.analysers.conventions import Convention, broken
 from sqa_validators.analysers.data import keys
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.finding import about
-from sqa_validators.analysers.resource import items
+from sqa_validators.analysers.finding import Finding, about, show
+from sqa_validators.analysers.resource import Values, dig, items
 from sqa_validators.analysers.safeguards import (
     Safeguard,
     becomes,
@@ -24,6 +25,11 @@ _RELATIONAL = "db_instance rds_cluster docdb_cluster neptune_cluster rds_global_
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _ENGINES = f"{_RELATIONAL} {_SEARCH} elasticache_cluster elasticache_replication_group msk_cluster mq_broker"
 _VERSIONS = "engine_version elasticsearch_version kafka_version"
+_JUDGED_BY_TAGS = {
+    *stores.types_in(stores.DATA + stores.RECOVERY),
+    "aws_kms_key",
+    "aws_secretsmanager_secret",
+}
 _PAST_TIMES = tags.vocabulary("created creation updated modified inserted timestamp")
 
 
@@ -216,8 +222,7 @@ def _expiring_items(estate: Estate) -> Judged:
 
 def _retagged(estate: Estate) -> Judged:
     """Tags earn leniency, so lowering them is the first half of a deletion in two plans."""
-    kinds = (*stores.types_in(stores.DATA + stores.RECOVERY), "aws_kms_key", "aws_secretsmanager_secret")
-    for store in estate.of_type(*sorted(kinds)):
+    for store in estate.of_type(*sorted(_JUDGED_BY_TAGS)):
         if store.actions != ["update"] or estate.throwaway(store):
             continue
         workspace, tagged = estate.policy.get("tier"), tags.tagged_tier(store.after)
@@ -241,6 +246,33 @@ def _retagged(estate: Estate) -> Judged:
                 "Have a person confirm that its data may be lost.",
             )
             yield store, finding
+
+
+def _earns_leniency(values: Values | None) -> bool:
+    is_throwaway = tags.tagged_tier(values) in tags.TIERS[2:] and tags.tagged_class(values) != "sensitive"
+    return is_throwaway or tags.is_retired(values)
+
+
+def retagged_by_drift(estate: Estate) -> Iterator[Finding]:
+    """Reported drift is the proposer's word, and an apply saves it in the state that judges the next plan."""
+    for drift in estate.contract["delta"]["drift"]:
+        before, after = drift.get("before"), drift.get("after")
+        if drift["type"] not in _JUDGED_BY_TAGS or _earns_leniency(before) or not _earns_leniency(after):
+            continue
+        store = estate.at(drift["address"])
+        if store and store.actions == ["update"] and not _earns_leniency(store.after):
+            continue  # the plan puts the tags back
+        yield Finding(
+            rule="data.marked-throwaway",
+            severity="missing",
+            address=drift["address"],
+            attribute="tags",
+            before=show(dig(before, "tags")),
+            after=show(dig(after, "tags")),
+            consequence="The plan says that it was tagged as throwaway outside Terraform. Applying would "
+            "save that, and a later plan could delete it unchallenged.",
+            remedy="Restore its tags, or have a person confirm that its data may be lost.",
+        )
 
 
 CHECKS = (
