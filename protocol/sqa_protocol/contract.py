@@ -28,7 +28,8 @@ class Change(Model):
         default={}, description="For each top-level attribute, the resources that its expression names"
     )
     configured: list[str] | None = Field(
-        default=None, description="The top-level attributes that the configuration sets, if the plan says"
+        default=None,
+        description="What the configuration sets, if the plan says: attributes, and paths in new blocks",
     )
     provisioners: list[str] = []
 
