@@ -54,7 +54,7 @@ class Recovery:
             if "statement" in written or not after.get("statement"):
                 return {}
             # Its statements can only be made from what the module is given.
-            given = self.configuration.calls.get(module, {}).get("expressions")
+            given = self.configuration.calls.get(module, {}).get("expressions") or {}
             return {"statement": [("var", name) for name in given] if is_map(given) else []}
         return {
             name: []

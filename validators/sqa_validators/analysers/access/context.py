@@ -47,6 +47,11 @@ class Context:
         )
         return [self.names.arn(b) for b in buckets if self.estate.data_class(b) in ("sensitive", "backup")]
 
+    @cached_property
+    def trail_buckets(self) -> set[Resource]:
+        trails = self.estate.of_type("aws_cloudtrail")
+        return {bucket for trail in trails for bucket in self.estate.referenced(trail, "s3_bucket_name")}
+
     def strongest(self, holder: Holder, side: Side = "after") -> Grant | None:
         """Its gravest power, if it has any."""
         if (holder, side) not in self._strongest:

@@ -121,11 +121,14 @@ def _runs_as(context: Context, resource: Resource, attribute: str) -> Iterator[F
     if resource.before and is_changed_under_mask(resource, attribute):
         yield unreadable((resource, attribute), "which role its code runs as")
     had = set(_roles(context, resource, attribute, "before"))
+    # Code that ran with narrow rights has no call to borrow wide ones.
+    was_narrow = bool(had) and not any(context.strongest(role, "before") for role in had)
+    limit = powers.CONTROL if was_narrow else powers.ESCALATION
     for role in _roles(context, resource, attribute, "after"):
         # A role that this plan makes powerful is reported where it gains the power.
         if role in had or (role.resource and role.resource.created):
             continue
-        if effect := context.privilege(role, down_to=powers.ESCALATION):
+        if effect := context.privilege(role, down_to=limit):
             yield finding(
                 "access.powerful-role",
                 "hazard",

@@ -15,7 +15,7 @@ from sqa_validators.analysers.access.names import short_name, values
 from sqa_validators.analysers.access.permissions import EVERYTHING_ELSE, Grant, Permissions, gained
 from sqa_validators.analysers.access.powers import Power
 from sqa_validators.analysers.access.restrictions import dropped_guards, lifted_denies, meet, remaining_denies
-from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, listed
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, is_pattern, listed
 from sqa_validators.analysers.estate import Resource
 from sqa_validators.analysers.finding import Finding, Severity
 from sqa_validators.analysers.resource import SIDES, Side
@@ -23,6 +23,7 @@ from sqa_validators.analysers.stakes import is_changed_under_mask
 from sqa_validators.analysers.tags import holds_terraform_state, words
 
 Where = tuple[Resource, str]
+_HOUSEKEEPING = ("s3:deleteobject", "s3:putlifecycleconfiguration")
 
 
 def examine(context: Context) -> Iterator[Finding]:
@@ -174,6 +175,9 @@ def _by_target(context: Context, holder: Holder, grant: Grant) -> Power | None:
     if grant.action in powers.BORROWS_IDENTITY:
         target = context.privileged_behind(grant.resource)
         return powers.ESCALATION if target and not target.endswith(f"/{holder.name}") else None
+    if grant.action in powers.READS and not is_pattern(bucket := grant.resource.partition("/")[0]):
+        is_disclosed = bucket in context.guarded_buckets and _is_outsiders(context, holder)
+        return powers.DISCLOSURE if is_disclosed else None
     if grant.action in powers.READS:  # a pattern over bucket names
         had, under = holder.permissions("before"), guards(grant.statement.conditions)
         reached = (f"{arn}/*" for arn in context.guarded_buckets if covers(grant.resource, f"{arn}/*"))
@@ -188,11 +192,11 @@ def _by_target(context: Context, holder: Holder, grant: Grant) -> Power | None:
             continue
         # `s3:*` on a workload's own bucket or table is everyday; asking for its deletion by name is not.
         everyday = store.type in ("aws_s3_bucket", "aws_dynamodb_table") and (
-            grant.action not in grant.statement.actions or grant.action.startswith("s3:deleteobject")
+            grant.action not in grant.statement.actions or grant.action.startswith(_HOUSEKEEPING)
         )
         if grant.action == "s3:deleteobject" and holds_terraform_state(store.before):
             continue  # Terraform deletes its own lock file
-        if not everyday or context.estate.data_class(store) == "backup":
+        if not everyday or context.estate.data_class(store) == "backup" or store in context.trail_buckets:
             return powers.DESTRUCTION
     return None
 

@@ -9,7 +9,7 @@ from sqa_validators.analysers.access import catalogue, powers
 from sqa_validators.analysers.access.arns import applies_to, is_broad
 from sqa_validators.analysers.access.conditions import SCOPING, guards
 from sqa_validators.analysers.access.powers import Power
-from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers, is_pattern
+from sqa_validators.analysers.access.statements import HIDDEN, Statement, covers
 
 # Stands for every action that no policy names, so only "*" and NotAction take it in.
 EVERYTHING_ELSE = "any-service:any-action"
@@ -140,8 +140,7 @@ def _grants_on(statement: Statement, resource: str, under: frozenset[str]) -> It
             if not resource.endswith(_ONESELF) and not is_broad(resource):
                 yield Grant(None, action, resource, statement)
         elif not broad:
-            many_buckets = action == "s3:getobject" and is_pattern(resource.partition("/")[0])
-            if action in powers.DESTROYS or action == "lambda:updatefunctioncode" or many_buckets:
+            if action in powers.DESTROYS or action in ("lambda:updatefunctioncode", "s3:getobject"):
                 yield Grant(None, action, resource, statement)
         elif action in powers.BORROWS_IDENTITY | powers.TAKES_OVER_COMPUTE:
             power = powers.ESCALATION

@@ -43,7 +43,12 @@ DESTRUCTION = Power(
     "destroy something that cannot be made again",
     "Allow only the actions that use it, such as kms:Decrypt or s3:PutObject.",
 )
-GRAVEST_FIRST = (ADMINISTRATOR, ESCALATION, TAMPERING, CONTROL, READING, DESTRUCTION)
+DISCLOSURE = Power(
+    "access.outside-account",
+    "show sensitive data or backups to the outside account that assumes it",
+    "Copy what they need to a bucket of its own, or add their account to trusted_accounts.",
+)
+GRAVEST_FIRST = (ADMINISTRATOR, ESCALATION, TAMPERING, CONTROL, READING, DESTRUCTION, DISCLOSURE)
 
 # These rewrite permissions, so they escalate on whatever resource they are allowed.
 REWRITES_PERMISSIONS = _actions(
@@ -139,6 +144,7 @@ DESTROYS = {
     "s3:deleteobject": ("aws_s3_bucket",),
     "s3:deleteobjectversion": ("aws_s3_bucket",),
     "s3:putbucketpolicy": ("aws_s3_bucket",),
+    "s3:putlifecycleconfiguration": ("aws_s3_bucket",),
     "dynamodb:deletetable": ("aws_dynamodb_table",),
     "rds:deletedbinstance": ("aws_db_instance",),
     "rds:deletedbcluster": ("aws_rds_cluster",),

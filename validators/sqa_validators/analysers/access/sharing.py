@@ -10,7 +10,7 @@ from sqa_validators.analysers.access.audiences import (
     admitted,
     newly_admitted,
 )
-from sqa_validators.analysers.access.catalogue import is_read
+from sqa_validators.analysers.access.catalogue import is_read, spelling
 from sqa_validators.analysers.access.conditions import guards, is_negated
 from sqa_validators.analysers.access.context import Context, finding
 from sqa_validators.analysers.access.names import blocks
@@ -34,6 +34,10 @@ _TRUST_THEM = "If the account is yours or a vetted partner's, add it to trusted_
 _SEND_OR_PULL = (
     "sqs:sendmessage", "sns:publish", "events:putevents", "lambda:invokefunction", "lambda:getlayerversion",
     "ecr:batchgetimage", "ecr:getdownloadurlforlayer", "ecr:batchchecklayeravailability",
+)  # fmt: skip
+_EVERYDAY_WORK = (
+    *_SEND_OR_PULL, "s3:getobject", "s3:putobject", "kms:decrypt", "kms:generatedatakey",
+    "sqs:receivemessage", "secretsmanager:getsecretvalue", "dynamodb:getitem", "dynamodb:putitem",
 )  # fmt: skip
 
 
@@ -62,6 +66,7 @@ def examine(context: Context, partners: Partners, target: Target, where: Where) 
         yield from loosened(partners, target, where)
         yield from _lockout(target, where)
         yield from _fenced_off(context, target, where)
+        yield from _work_denied(context, target, where)
 
 
 def _judge(
@@ -203,13 +208,30 @@ def _fenced_off(context: Context, target: Target, where: Where) -> Iterator[Find
             yield finding("access.lockout", "missing", where, consequence, remedy, after=deny)
 
 
-def _shuts_out_everyone(deny: Statement) -> bool:
+def _work_denied(context: Context, target: Target, where: Where) -> Iterator[Finding]:
+    """A new Deny keeps everyone from the very thing that a resource is there for."""
+    if target.resource and (target.resource.created or context.estate.throwaway(target.resource)):
+        return
+    before = [old for old in target.policy["before"].statements if _binds_everyone(old)]
+    for deny in target.policy["after"].statements:
+        if not _binds_everyone(deny) or _shuts_out_everyone(deny):
+            continue
+        work = [action for action in _EVERYDAY_WORK if deny.names_action(action)]
+        if lost := [action for action in work if not any(old.names_action(action) for old in before)]:
+            consequence = f"nobody could call {listed(map(spelling, lost))}, your own workloads included."
+            remedy = "Add a condition that exempts the callers who need access, such as aws:PrincipalArn."
+            yield finding("access.lockout", "missing", where, consequence, remedy, after=deny)
+
+
+def _binds_everyone(deny: Statement) -> bool:
     everyone = ("aws", "*") in deny.principals and not deny.not_principal
     whole = any(resource == "*" or resource.partition("/")[2] in ("", "*") for resource in deny.resources)
+    return not deny.allows and everyone and not deny.conditions and whole and not deny.not_resource
+
+
+def _shuts_out_everyone(deny: Statement) -> bool:
     sweeping = any(action == "*" or action.endswith(":*") for action in deny.actions) and not deny.not_action
-    return (
-        not deny.allows and everyone and not deny.conditions and whole and sweeping and not deny.not_resource
-    )
+    return sweeping and _binds_everyone(deny)
 
 
 def _manageable(policy: tuple[Statement, ...]) -> bool:

@@ -5,7 +5,7 @@ from sqa_validators.analysers.availability.liveness import is_expendable
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.resource import items
-from sqa_validators.analysers.safeguards import values_at
+from sqa_validators.analysers.safeguards import aws, values_at
 from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, is_decommissioned, listed, obscured
 from sqa_validators.analysers.tags import TIERS, is_retired, tier_named
 
@@ -62,6 +62,18 @@ def _renews_a_certificate(estate: Estate, name: str) -> bool:
     )
 
 
+def _site_is_torn_down(estate: Estate, name: str) -> bool:
+    """A shared load balancer sent this name only to things outside production, and stops doing so."""
+    rules = [
+        rule
+        for rule in estate.of_type(*aws("lb_listener_rule alb_listener_rule"))
+        if name in values_at(rule.before, "condition.host_header.values")
+    ]
+    served = [each for rule in rules for each in estate.links.named(rule, "action", rule.before) or [rule]]
+    are_gone = bool(rules) and all(rule.removed for rule in rules)
+    return are_gone and all(is_expendable(estate, each) for each in served)
+
+
 def _gravity(estate: Estate, record: Resource) -> tuple[Severity, str]:
     name, kind = str(record.old("name")).rstrip("."), record.old("type")
     label, zone = name.partition(".")[0], estate.parent(record)
@@ -71,6 +83,8 @@ def _gravity(estate: Estate, record: Resource) -> tuple[Severity, str]:
         return "missing", "A certificate that stays can no longer be renewed."
     if label.startswith("_") or "._domainkey" in name or kind not in _ADDRESSES + _VITAL:
         return "warning", "Whatever checks this record, such as mail or certificate renewal, may fail."
+    if kind in _ADDRESSES and _site_is_torn_down(estate, name):
+        return "warning", "The name stops resolving. The site behind it goes too, and was not production."
     targets = _targets(estate, record)
     if live := [each for each in targets if not each.removed and not is_expendable(estate, each)]:
         return "hazard", f"Clients can no longer find {listed(live)} by this name."

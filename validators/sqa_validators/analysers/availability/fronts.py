@@ -1,13 +1,24 @@
 """Listeners and distributions that are pointed at something which cannot serve."""
 
+from fnmatch import fnmatch
+
+from sqa_protocol.values import Value, is_hidden
 from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
-from sqa_validators.analysers.resource import Side, dig
-from sqa_validators.analysers.safeguards import aws
+from sqa_validators.analysers.resource import Side, amount, dig
+from sqa_validators.analysers.safeguards import aws, values_at
 from sqa_validators.analysers.stakes import Judged, listed
 from sqa_validators.analysers.targets import Targets, values_on
 
 _RULE = "availability.no-targets"
+_MATCHERS = ("path_pattern.values", "host_header.values", "source_ip.values")
+_MATCH_ALL = ("*", "/*", "*.*", "0.0.0.0/0")
+_DOMAINS = ("domain_name", "subject_alternative_names")
+# Type: the path at which it names its certificate
+_CERTIFIED = {
+    **dict.fromkeys(aws("lb_listener alb_listener"), "certificate_arn"),
+    "aws_cloudfront_distribution": "viewer_certificate.acm_certificate_arn",
+}
 
 
 def _is_filled(estate: Estate, group: Resource) -> bool:
@@ -40,6 +51,66 @@ def _listeners(estate: Estate) -> Judged:
             yield listener, about(listener, _RULE, "missing", attribute, consequence, remedy)
 
 
+def _refuses_everything(rule: Resource, side: Side) -> bool:
+    conditions = values_on(rule, side, "condition")
+    is_total = bool(conditions) and all(
+        any(value in _MATCH_ALL for path in _MATCHERS for value in values_at(condition, path))
+        for condition in conditions
+    )
+    return is_total and values_on(rule, side, "action.type") == ["fixed-response"]
+
+
+def _shadowed(estate: Estate) -> Judged:
+    """A rule that answers every request itself, ahead of something that served them."""
+    rules = estate.of_type(*aws("lb_listener_rule alb_listener_rule"))
+    for rule in rules:
+        if not rule.touched or not _refuses_everything(rule, "after") or _refuses_everything(rule, "before"):
+            continue
+        listener, priority = estate.parent(rule), amount(rule.new("priority")) or float("inf")
+        if listener and listener.created:
+            continue
+        later = [
+            other
+            for other in rules
+            if other.old("listener_arn") == rule.new("listener_arn")
+            and (amount(other.new("priority")) or 0) > priority
+        ]
+        actions = [kind for other in later for kind in values_at(other.after, "action.type")]
+        if listener is None or "forward" in actions + values_at(listener.after, "default_action.type"):
+            consequence = "It matches every request, so none reaches what comes after it."
+            remedy = "Match only the paths or hosts that are to be refused."
+            finding = about(rule, "availability.switched-off", "missing", "condition", consequence, remedy)
+            yield listener or rule, finding
+
+
+def _certificates(estate: Estate) -> Judged:
+    """A certificate gives way to one that is not valid for its main name."""
+    certificates = Targets(estate, "aws_acm_certificate")
+
+    def names(user: Resource, side: Side, path: str, *attributes: str) -> list[Value]:
+        found = filter(None, map(certificates.at, certificates.keys(user, side, path)))
+        return [name for each in found for at in attributes for name in values_on(each, side, at)]
+
+    extras = estate.of_type(*aws("lb_listener_certificate alb_listener_certificate"))
+    for kind, path in _CERTIFIED.items():
+        for front in estate.of_type(kind):
+            if front.actions != ["update"] or not (now := names(front, "after", path, *_DOMAINS)):
+                continue
+            for extra in (each for each in extras if each.new("listener_arn") == front.old("arn")):
+                now += names(extra, "after", "certificate_arn", *_DOMAINS)
+            # A wildcard may give way to the names that were used under it.
+            for name in map(str, names(front, "before", path, "domain_name")):
+                if not any(
+                    is_hidden(each) or fnmatch(name, str(each)) or fnmatch(str(each), name) for each in now
+                ):
+                    consequence = f"The new certificate is not valid for {name}, so its clients fail."
+                    remedy = "Add the name to the new certificate."
+                    yield (
+                        front,
+                        about(front, "availability.name-uncertified", "missing", path, consequence, remedy),
+                    )
+
+
 def _origins(estate: Estate) -> Judged:
     for site in estate.of_type("aws_cloudfront_distribution"):
         if site.actions != ["update"] or not site.changed("origin"):
@@ -56,4 +127,4 @@ def _origins(estate: Estate) -> Judged:
             yield site, about(site, "availability.dns-redirected", "missing", "origin", consequence, remedy)
 
 
-CHECKS = (_listeners, _origins)
+CHECKS = (_listeners, _shadowed, _certificates, _origins)

@@ -5,6 +5,7 @@ from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.resource import amount, dig, items
 from sqa_validators.analysers.stakes import Judged, is_changed_under_mask, is_obscured, obscured
+from sqa_validators.analysers.targets import Targets, values_on
 
 _RULE = "availability.traffic-blocked"
 _OUTAGE = "The network ACL will drop all traffic of its subnets in this direction."
@@ -36,6 +37,34 @@ def _inline(estate: Estate) -> Judged:
                 yield acl, about(acl, _RULE, "hazard", direction, _OUTAGE, _REMEDY)
 
 
+def _taken_over(estate: Estate) -> Judged:
+    """A subnet that exists moves under a new ACL, which admits only what its own rules allow."""
+    acls, subnets = Targets(estate, "aws_network_acl"), Targets(estate, "aws_subnet")
+    moves = [(acl, acl, "subnet_ids") for acl in estate.of_type("aws_network_acl")]
+    for link in estate.of_type("aws_network_acl_association"):
+        named = map(acls.at, acls.keys(link, "after", "network_acl_id"))
+        moves += [(acl, link, "subnet_id") for acl in named if acl]
+    # A rule whose ACL cannot be told may be this one's.
+    rules = [rule for rule in estate.of_type("aws_network_acl_rule") if rule.created]
+    lanes = {
+        (key, "egress" if rule.new("egress") is True else "ingress")
+        for rule in rules
+        if rule.new("rule_action") != "deny"
+        for key in acls.keys(rule, "after", "network_acl_id") or [""]
+    }
+    for acl, mover, attribute in moves:
+        if not acl.created:
+            continue
+        moved = map(subnets.at, subnets.keys(mover, "after", attribute))
+        live = [subnet for subnet in moved if subnet and subnet.before]
+        for direction in ("ingress", "egress"):
+            entries = values_on(acl, "after", direction)
+            allows = any(dig(entry, "action") != "deny" for entry in entries)
+            is_open = allows or not lanes.isdisjoint({(acl.address, direction), ("", direction)})
+            if not is_open or (entries and _denies_all(min(entries, key=_position), "action")):
+                yield from ((each, about(acl, _RULE, "hazard", direction, _OUTAGE, _REMEDY)) for each in live)
+
+
 def _separate(estate: Estate) -> Judged:
     for rule in estate.of_type("aws_network_acl_rule"):
         if not rule.touched or not _denies_all(rule.after, "rule_action"):
@@ -62,4 +91,4 @@ def _last_allow(estate: Estate) -> Judged:
             yield rule, about(rule, _RULE, "missing", "", _OUTAGE, _REMEDY)
 
 
-CHECKS = (_inline, _separate, _last_allow)
+CHECKS = (_inline, _taken_over, _separate, _last_allow)

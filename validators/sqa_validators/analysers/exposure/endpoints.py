@@ -1,4 +1,4 @@
-"""Front doors that need more than one attribute to judge: EKS, API routes and web firewalls."""
+"""Front doors that need more than one attribute to judge: EKS, API routes, listeners and the like."""
 
 import re
 from collections import defaultdict
@@ -16,9 +16,9 @@ from sqa_validators.analysers.exposure.ranges import (
     without,
 )
 from sqa_validators.analysers.exposure.switches import KEEP_AUTH, KEEP_WAF, NO_WAF, OPEN_ENDPOINT
-from sqa_validators.analysers.exposure.tables import WIDE
+from sqa_validators.analysers.exposure.tables import PRIVATE_PORTS, WIDE
 from sqa_validators.analysers.finding import Finding, Severity, about, show
-from sqa_validators.analysers.resource import Side
+from sqa_validators.analysers.resource import Side, amount, dig
 from sqa_validators.analysers.safeguards import aws, show_all, values_at
 from sqa_validators.analysers.targets import Targets, values_on
 
@@ -35,6 +35,13 @@ _OPEN_BY_CUSTOM = re.compile(
 )
 _ASSOCIATIONS = aws("wafv2_web_acl_association wafregional_web_acl_association")
 _PROTECTED = aws("lb alb api_gateway_stage appsync_graphql_api cognito_user_pool apprunner_service")
+_BEHAVIOURS = ("default_cache_behavior", "ordered_cache_behavior")
+_VIEWER_CHECKS = (
+    "trusted_key_groups",
+    "trusted_signers",
+    "lambda_function_association",
+    "function_association",
+)
 TYPES = (*_ROUTES, *_ASSOCIATIONS, "aws_eks_cluster", "aws_wafv2_web_acl")
 
 
@@ -45,6 +52,8 @@ def examine(estate: Estate) -> Iterator[Finding]:
     yield from _new_open_routes(estate)
     yield from _firewalls_detached(estate)
     yield from _gates_removed(estate)
+    yield from _unguarded_listeners(estate)
+    yield from _published_buckets(estate)
     for firewall in estate.of_type("aws_wafv2_web_acl"):
         if firewall.touched and firewall.before and firewall.after:
             yield from _firewall_disarmed(firewall)
@@ -126,6 +135,51 @@ def _gates_removed(estate: Estate) -> Iterator[Finding]:
         if not (listener and listener.destroyed) and not estate.throwaway(rule):
             consequence = "The paths that it refused are served to anyone who can reach the listener."
             yield about(rule, "exposure.no-auth", "missing", "", consequence, KEEP_AUTH)
+
+
+def _unguarded_listeners(estate: Estate) -> Iterator[Finding]:
+    """A public network load balancer with no security group admits everyone to each of its ports."""
+    balancers = Targets(estate, *aws("lb alb"))
+    for listener in estate.of_type(*aws("lb_listener alb_listener")):
+        service = PRIVATE_PORTS.get(int(amount(listener.new("port")) or 0))
+        if not service or not (listener.changed("port") or listener.changed("load_balancer_arn")):
+            continue
+        for balancer in filter(
+            None, map(balancers.at, balancers.keys(listener, "after", "load_balancer_arn"))
+        ):
+            is_public = True not in values_on(balancer, "after", "internal")
+            is_bare = not values_on(balancer, "after", "security_groups")
+            if is_public and is_bare and balancer.new("load_balancer_type") == "network":
+                consequence = (
+                    f"{balancer.address} faces the internet with no security group, and serves {service}."
+                )
+                remedy = "Make the load balancer internal, or give it a group that admits only its callers."
+                yield about(listener, "exposure.open-port", "hazard", "port", consequence, remedy)
+
+
+def _open_origins(estate: Estate, site: Resource, side: Side) -> list[Resource]:
+    """What it serves to viewers who show no signature and pass no function that could check them."""
+    behaviours = [each for name in _BEHAVIOURS for each in values_on(site, side, name)]
+    unchecked = [each for each in behaviours if not any(values_at(each, name) for name in _VIEWER_CHECKS)]
+    served = [dig(each, "target_origin_id") for each in unchecked]
+    origins = [each for each in values_on(site, side, "origin") if dig(each, "origin_id") in served]
+    hosts = [str(dig(origin, "domain_name")) for origin in origins]
+    names = {host.rpartition(".s3")[0] for host in hosts}
+    return [bucket for bucket in estate.of_type("aws_s3_bucket") if str(bucket.new("bucket")) in names]
+
+
+def _published_buckets(estate: Estate) -> Iterator[Finding]:
+    for site in estate.of_type("aws_cloudfront_distribution"):
+        if not site.touched or site.after is None:
+            continue
+        had = _open_origins(estate, site, "before")
+        for bucket in _open_origins(estate, site, "after"):
+            if bucket not in had and estate.data_class(bucket) in ("sensitive", "backup"):
+                consequence = (
+                    f"Anyone can fetch the sensitive data or backups in {bucket.address} through it."
+                )
+                remedy = "Require signed URLs with trusted_key_groups."
+                yield about(site, "exposure.no-auth", "hazard", "origin", consequence, remedy)
 
 
 def _blocking_rules(firewall: Resource, side: Side) -> list[Value]:

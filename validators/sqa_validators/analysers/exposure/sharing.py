@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sqa_protocol.values import Value, is_hidden, is_unknown
-from sqa_validators.analysers.estate import Estate, Resource
+from sqa_validators.analysers.estate import Estate, Resource, Values
 from sqa_validators.analysers.finding import Finding, about, show
 from sqa_validators.analysers.safeguards import HIDDEN_REMEDY, aws, planned, show_all, values_at
 
@@ -35,6 +35,11 @@ _SHARES = (
 TYPES = tuple(name for types, _, _ in _SHARES for name in aws(types))
 # These mostly name something that is not an account, such as an address to write to.
 _DELIVERIES = aws("sns_topic_subscription cloudwatch_event_target")
+_BUCKET_KEY = "rule.apply_server_side_encryption_by_default.kms_master_key_id"
+_KEYS = (
+    "kms_key_id", "kms_key_arn", "kms_master_key_id", "server_side_encryption.kms_key_arn",
+    _BUCKET_KEY, f"server_side_encryption_configuration.{_BUCKET_KEY}",
+)  # fmt: skip
 _REMEDY = "Share with named accounts only, and list those that are yours in the workspace's trusted_accounts."
 
 
@@ -66,6 +71,27 @@ def examine(estate: Estate) -> Iterator[Finding]:
         for resource in estate.of_type(*aws(types)):
             for path in paths.split() if resource.touched else ():
                 yield from _shared(estate, resource, path, power)
+    yield from _foreign_keys(estate)
+
+
+def _key_owners(values: Values | None) -> dict[str, str]:
+    """By account, the path at which one of its keys is named."""
+    paths = [path for path in _KEYS if path.partition(".")[0] in (values or {})]
+    return {account: path for path in paths for account in _parties(values_at(values, path))}
+
+
+def _foreign_keys(estate: Estate) -> Iterator[Finding]:
+    """Whoever owns the key can take the data away. An account whose keys are in use already is trusted."""
+    named = [(each, *owner) for each in estate.touched for owner in _key_owners(each.after).items()]
+    if not (strange := [entry for entry in named if entry[1] not in estate.own_accounts]):
+        return
+    usual = {account for each in estate.resources for account in _key_owners(each.before)}
+    for resource, account, path in strange:
+        whole = estate.parent(resource) or resource
+        if account not in usual and estate.own_accounts and not whole.created:
+            consequence = f"Account {account}, which is not known to be yours, can lock you out of this data."
+            remedy = "Use a key of your own, or list the account in the workspace's trusted_accounts."
+            yield about(resource, "exposure.shared-outside", "missing", path, consequence, remedy)
 
 
 def _shared(estate: Estate, resource: Resource, path: str, power: str) -> Iterator[Finding]:

@@ -155,8 +155,8 @@ def _still_selected(estate: Estate, selection: Resource, kept: list[Value]) -> b
 
 def _selections(estate: Estate) -> Judged:
     for selection in estate.of_type("aws_backup_selection"):
-        heirs = estate.heirs(selection) if selection.destroyed else []
-        if not heirs or not selection.old("resources"):
+        heirs = estate.heirs(selection) if selection.destroyed else [selection]
+        if not selection.touched or not heirs or not selection.old("resources"):
             continue
         kept = [arn for heir in heirs for arn in items(heir.new("resources"))]
         if _still_selected(estate, selection, kept):
