@@ -91,7 +91,8 @@ def test_bounds_and_invariants_are_enforced(check):
 
 
 def test_the_projects_rules_and_waivers_apply(check, tmp_path):
-    rule = "version = 1\n[[policy.rules]]\nname = 'no-topics'\nwhen = \"change.type == 'aws_sns_topic'\"\nmessage = 'No.'\n"
+    rule = "version = 1\n[[policy.rules]]\nname = 'no-topics'\n"
+    rule += "when = \"change.type == 'aws_sns_topic'\"\nmessage = 'No.'\n"
     waiver = (
         "[[policy.waivers]]\nrule = 'team.no-topics'\naddress = '*'\nreason = 'Agreed.'\nexpires_at = {}\n"
     )

@@ -82,7 +82,9 @@ def test_a_plan_is_voted_on_and_applied_by_the_artefact_alone(
     assert receipt.entry.event.kind == "applied", receipt.log
     assert runner.durations
     stack.admin.client("s3").head_bucket(Bucket=f"{practice.name}-packaged")
-    logged = [json.loads(line) for line in (tmp_path / "gate.log").read_text().splitlines()]
+    lines = (tmp_path / "gate.log").read_text().splitlines()
+    # The runtime client may complain when the test's Runtime API goes away.
+    logged = [json.loads(line) for line in lines if "LAMBDA_RUNTIME" not in line]
     (metric,) = [line for line in logged if "Applied" in line]
     assert metric["_aws"]["CloudWatchMetrics"][0]["Dimensions"] == [["Deployment"]]
 

@@ -203,9 +203,10 @@ class TestWhatNoSignatureSkips:
 
     def test_a_contract_that_fits_no_session_keeps_its_epoch(self, case, monkeypatch):
         practice, planned = case
+        petition = sign(practice, unvoted(practice, planned))
         monkeypatch.setattr("sqa_gate.session.MAX_POLICY_CHARACTERS", 10)
         with refused(practice, "session_too_wide"):
-            submit(practice.gate, sign(practice, unvoted(practice, planned)))
+            submit(practice.gate, petition)
 
     def test_the_plan_is_inspected(self, case, tmp_path):
         practice, _ = case

@@ -62,6 +62,9 @@ def test_init_finds_the_workspaces_and_an_apply_outlives_ctrl_c(enter, monkeypat
     state = practice.trust.workspace.state
     staging = StateLocation(bucket=state.bucket, key=f"env:/staging/{state.key}", region=state.region)
     practice.stack.add_workspace(f"{practice.name}-staging", state=staging)
+    foreign = practice.stack.add_workspace(f"{practice.name}-foreign")
+    others_only = foreign.workspace.replace(callers=["arn:aws:sts::*:assumed-role/another-team/*"])
+    practice.stack.publish(foreign.replace(revision=2, workspace=others_only))
     practice.terraform.run("workspace", "new", "staging", cwd=practice.folder)
     monkeypatch.delenv("SQA_WORKSPACE")
     assert run("init")[0] == 0

@@ -1,6 +1,8 @@
 """A team's own validators: a Python function (a plug-in) or any command."""
 
 import os
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,6 +40,16 @@ def read_options(engine: Engine) -> Plugin | Command:
         raise FormatError(error.message, "See docs/custom-validators.md.") from None
 
 
+def _links_to_our_python(program: Path, mounted: tuple[Path, ...]) -> Iterator[Path]:
+    """A virtual environment may reach the sandbox's Python by a name that the sandbox does not have."""
+    ours = Path(sys.executable).resolve()
+    if program.is_absolute() and os.path.realpath(program) == str(ours):
+        while program.is_symlink():
+            if not any(program.is_relative_to(path) for path in mounted):
+                yield program
+            program = Path(os.path.normpath(program.parent / program.readlink()))
+
+
 def custom_program(engine: Engine, *, local: bool) -> Program:
     options = read_options(engine)
     paths = tuple(Path(os.path.normpath(path)) for path in options.paths)
@@ -53,5 +65,6 @@ def custom_program(engine: Engine, *, local: bool) -> Program:
             raise SandboxError(f"{path} is missing or unreadable.", "Correct the validator's paths.")
     limits = Limits(seconds=options.seconds, scratch_bytes=_SCRATCH_BYTES)
     if isinstance(options, Command):
-        return Program("command", tuple(options.command), paths=paths, limits=limits)
+        seen = (*paths, *_links_to_our_python(Path(options.command[0]), paths))
+        return Program("command", tuple(options.command), paths=seen, limits=limits)
     return Program("function", (options.function, *map(str, paths)), tuple(options.packages), paths, limits)

@@ -1,5 +1,6 @@
 import argparse
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
@@ -10,7 +11,7 @@ from sqa_cli.project import FILE_NAME, GateAddress, Project, connect, find_proje
 from sqa_cli.survey import Survey, configuration_files, survey
 from sqa_cli.terminal import plain, progress
 from sqa_plans.terraform import TerraformError
-from sqa_protocol.errors import SqaError
+from sqa_protocol.errors import Refusal, SqaError
 from sqa_protocol.trust import Workspace
 
 _GUIDE = """
@@ -94,7 +95,10 @@ def _terraform_init(flags: list[str]) -> int:
 
 def _ask_the_gate(url: str, found: Survey) -> dict[str, str]:
     gate = connect(Project(version=1, gate=GateAddress(url=url, workspace="any")))
-    scopes = [each.briefing().trust.workspace for each in gate.all_workspaces()]
+    scopes = []
+    for each in gate.all_workspaces():
+        with suppress(Refusal):  # the gate names other teams' workspaces too
+            scopes.append(each.briefing().trust.workspace)
     serving = found.served_by([scope for scope in scopes if isinstance(scope, Workspace)])
     if not serving:
         raise SqaError(
