@@ -68,7 +68,7 @@ def add_measuring_options(parser: argparse.ArgumentParser) -> None:
 
 def require_extra(*modules: str) -> None:
     if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
-        raise SqaError(f"This command needs {' and '.join(missing)}.", "Run `pip install 'sqa-gate[eval]'`.")
+        raise SqaError(f"This command needs {' and '.join(missing)}.", "Install sqa with its `eval` extra.")
 
 
 def subjects(arguments: argparse.Namespace) -> Subjects:

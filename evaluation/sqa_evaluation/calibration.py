@@ -13,8 +13,8 @@ from sqa_protocol.model import ONE
 from sqa_protocol.profiles import RULES_FAMILY
 from sqa_protocol.registry import Correlation, CurvePoint, Registry, Validator
 from sqa_protocol.selection import Correlations, Quorum, requirements
-from sqa_validators.enrolment import _grows as grows
-from sqa_validators.enrolment import _resized as resized
+from sqa_validators.enrolment import quorums_grow as grows
+from sqa_validators.enrolment import resized as resized
 from sqa_validators.explanation import explain
 from sqa_validators.residual import voter_of
 

@@ -136,4 +136,4 @@ from sqa_cli.main import main
 print(main(["eval"]), main(["calibrate"]), main(["registry", "explain"]))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.endswith("1 1 0\n") and done.stderr.count("sqa-gate[eval]") == 2
+    assert done.stdout.endswith("1 1 0\n") and done.stderr.count("`eval` extra") == 2

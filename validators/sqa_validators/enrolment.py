@@ -84,8 +84,8 @@ def enrol(
         seats.append(Validator.from_json(entry))
     if sandbox not in predicate.sandboxes:
         predicate = predicate.replace(sandboxes=[*predicate.sandboxes, sandbox])
-    if _grows(predicate) and family not in predicate.anchor_families:
-        predicate = _resized(predicate, [*predicate.anchor_families, family])
+    if quorums_grow(predicate) and family not in predicate.anchor_families:
+        predicate = resized(predicate, [*predicate.anchor_families, family])
     return registry.replace(validators=[*registry.validators, *seats]), predicate
 
 
@@ -94,7 +94,7 @@ def revoke(registry: Registry, predicate: PredicateConfig, name: str) -> tuple[R
     registry = _with(registry, [seat.replace(status="revoked") for seat in seats_of(registry, name)])
     active = {member.family for member in registry.validators if member.status == "active"}
     anchors = [family for family in predicate.anchor_families if family in active or family == RULES_FAMILY]
-    return registry, _resized(predicate, anchors) if _grows(predicate) else predicate
+    return registry, resized(predicate, anchors) if quorums_grow(predicate) else predicate
 
 
 def rotate(registry: Registry, seats: Sequence[Validator], credentials: Credentials) -> Registry:
@@ -127,11 +127,11 @@ def _curve(predicate: PredicateConfig) -> list[CurvePoint]:
     return [CurvePoint(raw=0, calibrated=floor), CurvePoint(raw=ONE, calibrated=max(floor, _CEILING))]
 
 
-def _grows(predicate: PredicateConfig) -> bool:
+def quorums_grow(predicate: PredicateConfig) -> bool:
     return all(band.max_correlation == ONE for band in predicate.bands)
 
 
-def _resized(predicate: PredicateConfig, anchors: list[str]) -> PredicateConfig:
+def resized(predicate: PredicateConfig, anchors: list[str]) -> PredicateConfig:
     more = len(anchors) - len(predicate.anchor_families)
     bands = [
         band.replace(
