@@ -93,7 +93,8 @@ def _compare(target: str, before: Attached, after: Attached) -> Iterator[Finding
             not s.allows and not s.conditions and s.names_action("*") and s.names_resource("*") for s in added
         ):
             yield _lockout(target, where)
-        if allowed.statements and gained(allowed, Permissions(tuple(s for s in added if s.allows))):
+        wider = gained(allowed, Permissions(tuple(s for s in added if s.allows)))
+        if allowed.statements and any(grant.power or grant.action != "s3:getobject" for grant in wider):
             consequence = f"the list of what {target} may do now takes in dangerous actions."
             yield finding(
                 "access.guardrail-lifted", "hazard", where, consequence, "Allow only the actions needed."

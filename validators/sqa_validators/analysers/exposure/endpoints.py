@@ -163,9 +163,13 @@ def _open_origins(estate: Estate, site: Resource, side: Side) -> list[Resource]:
     unchecked = [each for each in behaviours if not any(values_at(each, name) for name in _VIEWER_CHECKS)]
     served = [dig(each, "target_origin_id") for each in unchecked]
     origins = [each for each in values_on(site, side, "origin") if dig(each, "origin_id") in served]
-    hosts = [str(dig(origin, "domain_name")) for origin in origins]
-    names = {host.rpartition(".s3")[0] for host in hosts}
-    return [bucket for bucket in estate.of_type("aws_s3_bucket") if str(bucket.new("bucket")) in names]
+    hosts = [host for origin in origins if isinstance(host := dig(origin, "domain_name"), str)]
+    names = {*hosts, *(host.rpartition(".s3")[0] for host in hosts)}
+    return [
+        bucket
+        for bucket in estate.of_type("aws_s3_bucket")
+        if any(str(bucket.new(name)) in names for name in ("bucket", "bucket_regional_domain_name"))
+    ]
 
 
 def _published_buckets(estate: Estate) -> Iterator[Finding]:
