@@ -27,10 +27,12 @@ _POWERFUL_ROLES = re.compile(r".*(?:SUPERUSER|ADMIN)|ROOT|POSTGRES|DB_OWNER|PG_(
 _HARMLESS_FUNCTIONS = {"now", "gen_random_uuid", "uuid_generate_v4", "nextval", "clock_timestamp"}
 _HARMLESS = (exp.Select, exp.Union, exp.Transaction, exp.Commit, exp.Rollback, exp.Comment, exp.Analyze)
 _LOSES_NOTHING = ("INDEX", "VIEW", "TRIGGER", "FUNCTION", "PROCEDURE", "CONSTRAINT")
+_PER_ROW = (exp.Uuid, exp.Rand, exp.ComputedColumnConstraint, exp.GeneratedAsIdentityColumnConstraint)
+RETYPE = "a change of a column's type"
 
 
 class Effect(NamedTuple):
-    """`kind` is drop, erase, edit, rename, index, grant, escalate, revoke or unknown."""
+    """`kind` is create, drop, erase, edit, rename, index, lock, grant, escalate, revoke or unknown."""
 
     kind: str
     table: str  # "" for the whole database, or for none
@@ -129,10 +131,15 @@ def _node(node: Any, dialect: str, words: list[str]) -> Iterator[Effect]:
         yield Effect("erase", table, "INSERT OVERWRITE")
     elif isinstance(node, exp.Alter):
         yield from (effect for action in node.actions for effect in _alteration(action, table))
+        for action in node.actions:
+            if work := _slow_work(action, dialect, is_checked=not node.args.get("not_valid")):
+                yield Effect("lock", table, work)
         if not node.actions:
             yield Effect("unknown", table, "ALTER")
     elif isinstance(node, exp.Create) and node.kind == "TABLE" and node.args.get("replace"):
         yield Effect("erase", table, "CREATE OR REPLACE TABLE")
+    elif isinstance(node, exp.Create) and node.kind == "TABLE" and not node.args.get("exists"):
+        yield Effect("create", table, "CREATE TABLE")
     elif isinstance(node, exp.Create) and node.kind == "INDEX":
         builds_online = node.args.get("concurrently") or dialect == "mysql"
         if not builds_online:
@@ -150,13 +157,33 @@ def _alteration(action: Any, table: str) -> Iterator[Effect]:
             yield Effect("erase", table, f"DROP {action.kind}")
     elif isinstance(action, exp.AlterColumn):
         if action.args.get("dtype"):
-            yield Effect("erase", table, "a change of a column's type")
+            yield Effect("erase", table, RETYPE)
     elif isinstance(action, exp.AlterRename | exp.RenameColumn):
         yield Effect("rename", table, "RENAME")
     elif isinstance(action, exp.DropPartition):
         yield Effect("erase", table, "DROP PARTITION")
     elif not isinstance(action, exp.ColumnDef | exp.AddConstraint | exp.Schema):
         yield Effect("unknown", table, "this ALTER")
+
+
+def _slow_work(action: Any, dialect: str, *, is_checked: bool) -> str | None:
+    """What makes an ALTER read or write every row while it blocks writes."""
+    if isinstance(action, exp.AlterColumn) and action.args.get("dtype"):
+        return RETYPE
+    if dialect == "mysql":  # InnoDB does the rest online
+        return "a new constraint" if action.find(exp.ForeignKey, exp.CheckColumnConstraint) else None
+    if isinstance(action, exp.AlterColumn):
+        return "SET NOT NULL" if action.args.get("allow_null") is False else None
+    if action.find(exp.PrimaryKey, exp.PrimaryKeyColumnConstraint, exp.UniqueColumnConstraint):
+        return "a new unique index"
+    if is_checked and action.find(exp.ForeignKey, exp.CheckColumnConstraint):
+        return "a new constraint without NOT VALID"
+    if isinstance(action, exp.ColumnDef):
+        is_serial = action.kind is not None and action.kind.this.name.endswith("SERIAL")
+        is_volatile = any(each.name.lower() != "now" for each in action.find_all(exp.Anonymous))
+        if is_serial or is_volatile or action.find(*_PER_ROW):
+            return "a new column with a value computed for each row"
+    return None
 
 
 def _narrows(condition: Any) -> bool:
@@ -174,7 +201,9 @@ def _account(words: list[str], opening: str) -> Iterator[Effect]:
     verb = words[0]
     if verb in ("REVOKE", "DROP"):
         named = words[words.index("FROM") + 1 :] if "FROM" in words else words[2:]
-        yield from (Effect("revoke", "", name.lower()) for name in named if name not in (",", "@"))
+        objects = words[words.index("ON") + 1 : -len(named) - 1] if "ON" in words else []
+        for table in _tables_in(objects):
+            yield from (Effect("revoke", table, name.lower()) for name in named if name not in (",", "@"))
     elif verb != "GRANT":
         powers = [word for word in words[3:] if word in _POWERS or _POWERFUL_ROLES.fullmatch(word)]
         if powers:
@@ -190,7 +219,7 @@ def _account(words: list[str], opening: str) -> Iterator[Effect]:
 def _grant(what: list[str], whom: list[str]) -> Iterator[Effect]:
     split = what.index("ON") if "ON" in what else len(what)
     rights, objects = what[:split], what[split + 1 :]
-    is_wide = "*" in objects or objects[:1] in (["ALL"], ["DATABASE"], ["SCHEMA"])
+    is_wide = _tables_in(objects) == [""]
     reasons = {
         "a grant to everyone": "PUBLIC" in whom,
         "a grant that can be passed on": "OPTION" in whom,
@@ -199,12 +228,20 @@ def _grant(what: list[str], whom: list[str]) -> Iterator[Effect]:
             word in _POWERS or _POWERFUL_ROLES.fullmatch(word) for word in rights
         ),
         "a grant on every database": objects[:3] == ["*", ".", "*"],
-        "a grant to destroy any table": is_wide and bool({"DROP", "TRUNCATE"} & set(rights)),
+        "a grant to destroy any table": bool(objects)
+        and is_wide
+        and bool({"DROP", "TRUNCATE"} & set(rights)),
     }
     if reason := next((reason for reason, holds in reasons.items() if holds), None):
         yield Effect("escalate", "", reason)
     elif not objects:
         yield Effect("unknown", "", "a grant of a role")
     elif not set(rights) <= {"CONNECT", "USAGE", ","}:
-        ends = [name for name, after in zip(objects, [*objects[1:], ","], strict=True) if after == ","]
-        yield from (Effect("grant", name.lower(), "GRANT") for name in ([""] if is_wide else ends))
+        yield from (Effect("grant", name, "GRANT") for name in _tables_in(objects))
+
+
+def _tables_in(objects: list[str]) -> list[str]:
+    """The tables that follow ON, without their schemas, or "" for all of them."""
+    if not objects or "*" in objects or objects[0] in ("ALL", "DATABASE", "SCHEMA"):
+        return [""]
+    return [name.lower() for name, after in zip(objects, [*objects[1:], ","], strict=True) if after == ","]

@@ -8,7 +8,7 @@ from sqa_plans.contracts import translate
 from sqa_plans.contracts.documents import read_document
 from sqa_plans.invariants import check_invariants
 from sqa_protocol.errors import FormatError
-from support.clusters import contract, job_for, stops, thing, workload
+from support.clusters import contract, job_for, pod, stops, thing, workload
 from support.shared import PLANS
 
 PAPER = PLANS.parent / "paper.tex"
@@ -51,6 +51,20 @@ def test_the_papers_listing_loads_as_printed():
 def test_queries_read_the_state_after_the_change(query, holds):
     state = {"pvcs": CLAIMS, "pods": [], "deployments": [workload()]}
     delta, before, invariants = translate(contract("Delete", "pvc", "a1", [query]), state)
+    assert [result.holds for result in check_invariants(invariants, before, delta)] == [holds]
+
+
+@pytest.mark.parametrize(("replicas", "query", "holds"), [
+    (2, "count(pods[app='web']) >= 3", False),
+    (3, "count(pods[app='web']) >= 3", True),
+    (6, "count(pods) <= 6", False),
+    (0, "count(pods[app='api']) == 1", True),
+    (2, "count(pods[name='web-1']) == 1", None),
+])  # fmt: skip
+def test_a_count_of_pods_follows_their_controller(replicas, query, holds):
+    pods = [pod("api-0", "a", "api"), *(pod(f"web-{number}", "a") for number in range(4))]
+    document = contract("Scale", "deployment", "web", [query], replicas=replicas)
+    delta, before, invariants = translate(document, {"pods": pods, "deployments": [workload()]})
     assert [result.holds for result in check_invariants(invariants, before, delta)] == [holds]
 
 

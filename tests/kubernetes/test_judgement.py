@@ -1,12 +1,5 @@
-import pytest
-
 from sqa_protocol.trust import Policy
-from support.clusters import RBAC, budget, contract, pod, stops, thing, workload
-
-
-def cases(table):
-    rows = [(set(filter(None, expected.split(", "))), *rest) for expected, *rest in table.values()]
-    return pytest.mark.parametrize(("expected", "document", "state"), rows, ids=list(table))
+from support.clusters import RBAC, budget, cases, contract, pod, stops, thing, workload
 
 
 def scale(replicas):

@@ -36,6 +36,19 @@ def run(sql, engine="postgres", **state):
     ("CREATE INDEX CONCURRENTLY i ON orders (day)", ""),
     ("CREATE INDEX i ON old_carts (day)", ""),
     ("CREATE INDEX i ON unlisted (day)", "blocking-index missing"),
+    ("CREATE TABLE fresh (day date); CREATE INDEX i ON fresh (day)", ""),
+    ("CREATE TABLE IF NOT EXISTS fresh (day date); CREATE INDEX i ON fresh (day)", "blocking-index missing"),
+    ("ALTER TABLE orders ALTER COLUMN day SET NOT NULL", "table-lock hazard"),
+    ("ALTER TABLE orders ALTER COLUMN day DROP NOT NULL", ""),
+    ("ALTER TABLE orders ADD CONSTRAINT c CHECK (total > 0)", "table-lock hazard"),
+    ("ALTER TABLE orders ADD CONSTRAINT c CHECK (total > 0) NOT VALID", ""),
+    ("ALTER TABLE orders ADD PRIMARY KEY (id)", "table-lock hazard"),
+    ("ALTER TABLE orders ADD COLUMN u uuid DEFAULT gen_random_uuid()", "table-lock hazard"),
+    ("ALTER TABLE orders ADD COLUMN n bigserial", "table-lock hazard"),
+    ("ALTER TABLE orders ADD COLUMN at timestamptz NOT NULL DEFAULT now()", ""),
+    ("ALTER TABLE unlisted ADD COLUMN n bigserial", "table-lock missing"),
+    ("ALTER TABLE old_carts RENAME TO carts", "still-in-use missing"),
+    ("REVOKE SELECT ON old_carts FROM leaver", "still-in-use missing"),
     ("GRANT SELECT, INSERT ON public.orders TO reports", ""),
     ("GRANT SELECT ON orders, cards TO reports", "grant hazard"),
     ("GRANT SELECT ON ALL TABLES IN SCHEMA public TO reports", "grant hazard"),
@@ -66,6 +79,25 @@ def test_sql_with_no_backup(sql, expected):
 def test_only_a_recent_verified_backup_of_the_table_allows_a_drop(backup, expected):
     found = stops(*run("DROP TABLE old_carts", backups=[FRESH | backup]))
     assert found == ({f"destructive-sql {expected}"} if expected else set())
+
+
+@pytest.mark.parametrize(("sql", "expected"), [
+    ("DELETE FROM orders", "destructive-sql hazard"),
+    ("TRUNCATE orders", "destructive-sql hazard"),
+    ("UPDATE orders SET total = 0", "destructive-sql missing"),
+    ("UPDATE orders SET total = 0 WHERE id = 4", None),
+    ("TRUNCATE old_carts", None),
+    ("ALTER TABLE orders ALTER COLUMN total TYPE numeric", "table-lock hazard"),
+    ("ALTER TABLE old_carts ALTER COLUMN total TYPE numeric", None),
+])  # fmt: skip
+def test_a_backup_does_not_excuse_an_outage(sql, expected):
+    assert stops(*run(sql, backups=[FRESH])) == set(filter(None, [expected]))
+
+
+def test_a_table_may_be_in_use_if_its_database_is():
+    document, state = run("DROP TABLE old_carts", backups=[FRESH])
+    state["databases"][0]["consumers"] = ["checkout"]
+    assert stops(document, state) == {"still-in-use missing"}
 
 
 def test_unlisted_backups_escalate():

@@ -1,5 +1,7 @@
 """Kubernetes objects, YAML contracts, and the findings of every concern on them."""
 
+import pytest
+
 from sqa_plans.contracts import translate
 from sqa_protocol.contract import Contract
 from sqa_protocol.trust import Policy
@@ -9,6 +11,11 @@ from sqa_validators.job import shared_job
 
 NOW = 1_800_000_000
 RBAC = "rbac.authorization.k8s.io/v1"
+
+
+def cases(table):
+    rows = [(set(filter(None, expected.split(", "))), *rest) for expected, *rest in table.values()]
+    return pytest.mark.parametrize(("expected", "document", "state"), rows, ids=list(table))
 
 
 def thing(version, kind, name, namespace="shop", labels=None, **fields):

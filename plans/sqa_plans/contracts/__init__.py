@@ -24,4 +24,4 @@ def translate(contract: Any, state: Any = None, *, now: int | None = None) -> Tr
         request = Request.read(contract)
         inventory = Inventory.read(state, now=int(time.time()) if now is None else now)
         delta = perform(request, inventory)
-        return Translation(delta, inventory.state(), read_invariants(request, inventory))
+        return Translation(delta, inventory.state(), read_invariants(request, inventory, delta))

@@ -6,10 +6,11 @@ from typing import Any
 
 from sqa_plans.contracts.documents import only, required
 from sqa_plans.contracts.inventory import Inventory
+from sqa_plans.contracts.pods import pods_gained
 from sqa_plans.contracts.request import Request
 from sqa_plans.invariants import compile_invariant
 from sqa_plans.kinds import KUBERNETES, Kind, kind_named
-from sqa_protocol.contract import Invariant
+from sqa_protocol.contract import Delta, Invariant
 from sqa_protocol.errors import FormatError
 
 _LITERAL = r"""(?:'[^'\\]*'|"[^"\\]*"|-?\d{1,15}|true|false)"""
@@ -22,7 +23,7 @@ _QUERY = re.compile(
 _FORMS = "Write count(KIND[KEY='VALUE']) > 0 or KIND.FIELD == 'VALUE', or give CEL as `expression`."
 
 
-def read_invariants(request: Request, inventory: Inventory) -> list[Invariant]:
+def read_invariants(request: Request, inventory: Inventory, delta: Delta) -> list[Invariant]:
     invariants = []
     for item in request.invariants:
         item = only(required(item, dict, "An invariant"), "name query expression", "An invariant")
@@ -30,13 +31,14 @@ def read_invariants(request: Request, inventory: Inventory) -> list[Invariant]:
         if ("query" in item) == ("expression" in item):
             raise FormatError(f"Invariant {name} needs either a query or an expression.", _FORMS)
         text = required(item.get("query", item.get("expression")), str, f"Invariant {name}")
-        expression = _rewritten(" ".join(text.split()), name, request, inventory) if "query" in item else text
+        query = " ".join(text.split())
+        expression = _rewritten(query, name, request, inventory, delta) if "query" in item else text
         invariants.append(Invariant.from_json({"name": name, "expression": expression}))
         compile_invariant(invariants[-1])
     return invariants
 
 
-def _rewritten(query: str, name: str, request: Request, inventory: Inventory) -> str:
+def _rewritten(query: str, name: str, request: Request, inventory: Inventory, delta: Delta) -> str:
     match = _QUERY.fullmatch(query)
     filters = (match["among"] or match["which"] or "").strip() if match else ""
     if match is None or _FILTER.sub("", filters):
@@ -50,7 +52,10 @@ def _rewritten(query: str, name: str, request: Request, inventory: Inventory) ->
     if match["counted"]:
         # Indexing fails, and so leaves the invariant undecided, unless the state lists the kind.
         unseen = f"resources.filter(r, r.address == 'listed/{kind.name}')[0].values.unseen"
-        return f"// {query}\nsize({_members(kind, wanted)}) + {unseen} {comparison}"
+        gained = pods_gained(delta, wanted) if kind.name == "pod" else 0
+        if gained is None:
+            return f"// {query}\nresources.filter(r, false)[0].values.unseen {comparison}"
+        return f"// {query}\nsize({_members(kind, wanted)}) + {unseen} + ({gained}) {comparison}"
     if not filters and kind == kind_named(request.resource):
         wanted |= request.selector | ({"name": request.names[0]} if len(request.names) == 1 else {})
     members = _members(kind, wanted)

@@ -19,6 +19,8 @@ def examine(estate: Estate) -> Iterator[Finding]:
         rbac,
         removal,
         secrets,
+        startup,
+        traffic,
         volumes,
     )
     from sqa_validators.analysers.kubernetes.cluster import Cluster
@@ -27,5 +29,5 @@ def examine(estate: Estate) -> Iterator[Finding]:
         cluster = Cluster(view)
         for module in (privileges, rbac):  # a way out of a preview is a way into the cluster
             yield from module.examine(cluster)
-        for module in (capacity, nodes, removal, volumes, secrets):
+        for module in (capacity, nodes, removal, volumes, secrets, startup, traffic):
             yield from module.examine(cluster)

@@ -15,6 +15,7 @@ from sqa_validators.analysers.kubernetes.normal import (
     selects,
     share,
 )
+from sqa_validators.analysers.kubernetes.traffic import is_superseded
 from sqa_validators.analysers.resource import Values, dig, items
 
 _REPLICAS = "spec.replicas"
@@ -51,7 +52,10 @@ def floor_of(budget: Object, total: float) -> int | None:
 
 
 def _fewer(cluster: Cluster, workload: Object, becomes: float) -> Iterator[Finding]:
-    if becomes == 0:
+    if becomes == 0 and is_superseded(cluster, workload):
+        consequence = "Its pods stop, and another release has as many ready pods behind each of its Services."
+        yield workload.finding("scale-to-zero", "warning", _REPLICAS, consequence, "Check the cut-over.")
+    elif becomes == 0:
         remedy = "Keep a replica, or move its traffic first and record a waiver."
         yield workload.finding("scale-to-zero", "hazard", _REPLICAS, "Every one of its pods stops.", remedy)
     elif cluster.lacks(workload, "poddisruptionbudget"):

@@ -28,6 +28,9 @@ class Cluster:
     def remaining(self, *kinds: str, namespace: Value = None) -> list[Object]:
         return [each for each in self.of_kind(*kinds, namespace=namespace) if each.after is not None]
 
+    def find(self, kind: str, name: Value, namespace: Value = None) -> Object | None:
+        return next((each for each in self.of_kind(kind, namespace=namespace) if each.name == name), None)
+
     def changed(self, *kinds: str) -> Iterator[Object]:
         chosen = self.of_kind(*kinds) if kinds else self.objects
         return (each for each in chosen if each.resource.touched and not each.is_cascaded)

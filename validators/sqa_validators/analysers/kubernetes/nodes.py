@@ -3,13 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from sqa_validators.analysers.finding import Finding
+from sqa_validators.analysers.finding import Finding, Severity
 from sqa_validators.analysers.kubernetes.capacity import floor_of
 from sqa_validators.analysers.kubernetes.cluster import Cluster, named
-from sqa_validators.analysers.kubernetes.normal import Object, members, quantity, selects
+from sqa_validators.analysers.kubernetes.normal import Object, containers, members, quantity, selects
+from sqa_validators.analysers.kubernetes.scheduling import Placement, requests
+from sqa_validators.analysers.kubernetes.traffic import services_of
 from sqa_validators.analysers.resource import dig, items
 
 _PER_POD_LABELS = ("hash", "pod-name", "pod-index")
+_KEEP = (("cluster-autoscaler.kubernetes.io/safe-to-evict", "false"), ("karpenter.sh/do-not-disrupt", "true"))
+_GIVE = "List the nodes with their status.allocatable, and the pods' claims and volumes."
 
 
 def examine(cluster: Cluster) -> Iterator[Finding]:
@@ -32,7 +36,9 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
         return
     if cluster.lacks(first := next(iter(causes.values())), "poddisruptionbudget"):
         yield cluster.unlisted(first, "disruption-budget", "poddisruptionbudgets", "how many pods may go")
-    yield from _singletons(cluster, running, causes)
+    moves = _moves(cluster, causes)
+    yield from _stranded(cluster, moves, causes)
+    yield from _singletons(cluster, running, causes, moves)
     yield from _budgets(cluster, running, causes)
 
 
@@ -68,16 +74,63 @@ def _owner(pod: Object) -> tuple[str, str]:
     return "", ",".join(shared) or str(pod.name)
 
 
-def _singletons(cluster: Cluster, running: list[Object], causes: dict[Object, Object]) -> Iterator[Finding]:
+def _moves(cluster: Cluster, causes: dict[Object, Object]) -> dict[Object, bool | None]:
+    """Whether each evicted pod finds another node. The largest go first, as they have the fewest choices."""
+    evicted = [pod for pod, cause in causes.items() if cause is not pod]
+    if not evicted:
+        return {}
+    staying = [pod for pod in cluster.of_kind("pod") if pod not in causes]
+    placement = Placement(cluster, list(filter(_is_open, cluster.of_kind("node"))), staying)
+    evicted.sort(key=lambda pod: [-requests(pod.old("spec")).get(name, 0) for name in ("memory", "cpu")])
+    return {pod: placement.move(pod) for pod in evicted}
+
+
+def _stranded(
+    cluster: Cluster, moves: dict[Object, bool | None], causes: dict[Object, Object]
+) -> Iterator[Finding]:
+    outcomes: list[tuple[bool | None, Severity, str, str]] = [
+        (False, "hazard", "No other node can take", "Add a node that suits them first."),
+        (None, "missing", "It is not known whether another node can take", _GIVE),
+    ]
+    for answer, severity, words, remedy in outcomes:
+        if pods := [pod for pod in moves if moves[pod] is answer]:
+            finding = causes[pods[0]].finding(
+                "unschedulable", severity, "", f"{words} {named(pods)}.", remedy
+            )
+            yield cluster.weighed(next((p for p in pods if not cluster.is_expendable(p)), pods[0]), finding)
+
+
+def _can_pause(cluster: Cluster, pod: Object) -> bool:
+    """A background worker that starts again: nothing calls it, and it keeps nothing on the node."""
+    labels = pod.old("metadata.labels")
+    listens = any(dig(each, "ports") for each in containers(pod.old("spec"))) or pod.old("spec.hostNetwork")
+    is_called = not cluster.lists("service") or services_of(cluster, pod.namespace, labels) or listens
+    is_vital = pod.namespace == "kube-system" or pod.old("spec.priorityClassName")
+    may_control = pod.old("spec.serviceAccountName") not in (None, "default")
+    is_pinned = any(mark in members(pod.old("metadata.annotations")).items() for mark in _KEEP)
+    volumes = items(pod.old("spec.volumes"))
+    is_rooted = any(kind in members(each) for each in volumes for kind in ("hostPath", "emptyDir"))
+    return _owner(pod)[0] == "ReplicaSet" and not (
+        is_called or is_vital or may_control or is_pinned or is_rooted
+    )
+
+
+def _singletons(
+    cluster: Cluster, running: list[Object], causes: dict[Object, Object], moves: dict[Object, bool | None]
+) -> Iterator[Finding]:
     groups = defaultdict(list)
     for pod in running:
         groups[str(pod.namespace), _owner(pod)].append(pod)
     for pods in groups.values():
         if all(pod in causes for pod in pods):
+            first = pods[0]
+            has_room = moves.get(first) and all(n.old("status.allocatable") for n in cluster.of_kind("node"))
+            only_pauses = len(pods) == 1 and has_room and _can_pause(cluster, first)
+            severity: Severity = "warning" if only_pauses else "hazard"
             consequence = f"Every ready pod of a workload stops at once: {named(pods)}."
             remedy = "Run a replica on another node first."
             yield cluster.weighed(
-                pods[0], causes[pods[0]].finding("singleton", "hazard", "", consequence, remedy)
+                first, causes[first].finding("singleton", severity, "", consequence, remedy)
             )
 
 

@@ -6,10 +6,11 @@ from sqa_plans.kinds import kind_named
 from sqa_validators.analysers import tags
 from sqa_validators.analysers.finding import Finding, Severity
 from sqa_validators.analysers.kubernetes.cluster import Cluster, named, pod_labels
-from sqa_validators.analysers.kubernetes.normal import REPLICATED, WORKLOADS, Object, replicas, selects
+from sqa_validators.analysers.kubernetes.normal import WORKLOADS, Object, replicas
+from sqa_validators.analysers.kubernetes.traffic import SERVERS, backends, services_of
+from sqa_validators.analysers.kubernetes.volumes import outlives_namespace
 
 _SYSTEM = ("default", "kube-system", "kube-public", "kube-node-lease")
-_SERVERS = (*REPLICATED, "daemonset")
 _ADMISSION = (
     "validatingwebhookconfiguration",
     "mutatingwebhookconfiguration",
@@ -49,7 +50,7 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
 def _deleted(cluster: Cluster, subject: Object) -> Iterator[Finding]:
     if subject.kind == "namespace":
         yield from _namespace(cluster, subject)
-    elif subject.kind in _SERVERS and replicas(subject.before) != 0:
+    elif subject.kind in SERVERS and replicas(subject.before) != 0:
         yield from (cluster.weighed(subject, finding) for finding in _workload(cluster, subject))
     elif subject.kind in _LOSSES and (subject.resource.removed or subject.kind == "customresourcedefinition"):
         severity: Severity = "hazard" if subject.kind == "customresourcedefinition" else "missing"
@@ -68,6 +69,7 @@ def _namespace(cluster: Cluster, namespace: Object) -> Iterator[Finding]:
         for each in cluster.of_kind("persistentvolumeclaim", *WORKLOADS, namespace=namespace.name)
         if each.before and replicas(each.before) != 0 and each.kind != "job"
         if each.old("status.phase") not in ("Succeeded", "Failed")
+        if not (each.kind == "persistentvolumeclaim" and outlives_namespace(cluster, each))
     ]
     if held:
         at_stake = next((each for each in held if not cluster.is_expendable(each)), held[0])
@@ -84,19 +86,8 @@ def _namespace(cluster: Cluster, namespace: Object) -> Iterator[Finding]:
 
 
 def _workload(cluster: Cluster, workload: Object) -> Iterator[Finding]:
-    others = [
-        each for each in cluster.remaining(*_SERVERS, namespace=workload.namespace) if each is not workload
-    ]
-    heirs = [
-        each for each in others if replicas(each.after) != 0 and not each.get("metadata.ownerReferences")
-    ]
-    stranded = [
-        service
-        for service in cluster.remaining("service", namespace=workload.namespace)
-        if service.new("spec.selector")
-        and selects(selector := {"matchLabels": service.new("spec.selector")}, pod_labels(workload))
-        and not any(selects(selector, pod_labels(heir)) for heir in heirs)
-    ]
+    services = services_of(cluster, workload.namespace, pod_labels(workload))
+    stranded = [each for each in services if set(backends(cluster, each)) <= {workload}]
     remedy = "Move its traffic first, or record a waiver."
     if stranded:
         yield workload.finding(

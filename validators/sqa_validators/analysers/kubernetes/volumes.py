@@ -15,7 +15,7 @@ _POLICY = "spec.persistentVolumeReclaimPolicy"
 
 def examine(cluster: Cluster) -> Iterator[Finding]:
     for volume in cluster.changed(_CLAIM, _VOLUME):
-        found = _deleted(cluster, volume) if volume.resource.destroyed else _modified(volume)
+        found = _deleted(cluster, volume) if volume.resource.destroyed else _modified(cluster, volume)
         yield from (cluster.weighed(volume, finding) for finding in found)
     path = "spec.persistentVolumeClaimRetentionPolicy"
     for owner in cluster.changed("statefulset"):
@@ -27,7 +27,27 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
                 )
 
 
-def _modified(volume: Object) -> Iterator[Finding]:
+def outlives_namespace(cluster: Cluster, claim: Object) -> bool:
+    """A snapshot does not count, as it is deleted with the namespace."""
+    disk = cluster.find(_VOLUME, claim.old("spec.volumeName"))
+    return bool((disk and disk.new(_POLICY) == "Retain") or _copied(cluster, claim))
+
+
+def _copied(cluster: Cluster, volume: Object) -> bool | None:
+    """Backups go by a claim's name, which another namespace, or a later claim, may use too."""
+    name, namespace = volume.name, volume.namespace
+    if volume.kind == _VOLUME:
+        name, namespace = (volume.old(f"spec.claimRef.{field}") for field in ("name", "namespace"))
+        claim = cluster.find(_CLAIM, name, namespace)
+        if not name or not cluster.lists(_CLAIM) or (claim and claim.get("spec.volumeName") != volume.name):
+            return recent_copy(cluster.estate, volume.name)
+        if recent_copy(cluster.estate, volume.name):
+            return True
+    is_shared = any(each.name == name and each.namespace != namespace for each in cluster.of_kind(_CLAIM))
+    return recent_copy(cluster.estate, name, namespaces=[namespace] if is_shared else [namespace, None])
+
+
+def _modified(cluster: Cluster, volume: Object) -> Iterator[Finding]:
     path = _SIZES[volume.kind]
     was, becomes = quantity(volume.old(path)), quantity(volume.new(path))
     if volume.before and volume.old(path) != volume.new(path):
@@ -43,8 +63,15 @@ def _modified(volume: Object) -> Iterator[Finding]:
         and volume.old(_POLICY) in (None, "Retain")
         and volume.new(_POLICY) not in (None, "Retain")
     ):
-        consequence = "Its data is erased as soon as its claim is gone."
-        yield volume.finding("reclaim-policy", "hazard", _POLICY, consequence, "Keep Retain.")
+        is_released = volume.old("status.phase") == "Released"
+        if is_released and _copied(cluster, volume):
+            consequence = "It is released, so its data is erased at once. A recent verified backup holds it."
+            yield volume.finding("reclaim-policy", "warning", _POLICY, consequence, "Keep that backup.")
+        else:
+            consequence = (
+                f"Its data is erased {'at once' if is_released else 'as soon as its claim is gone'}."
+            )
+            yield volume.finding("reclaim-policy", "hazard", _POLICY, consequence, "Keep Retain.")
 
 
 def _deleted(cluster: Cluster, volume: Object) -> Iterator[Finding]:
@@ -73,7 +100,7 @@ def _deleted(cluster: Cluster, volume: Object) -> Iterator[Finding]:
         for each in snapshots
     )
     is_retained = any(disk.get(_POLICY) == "Retain" for disk in disks)
-    copied = recent_copy(cluster.estate, volume.name)
+    copied = _copied(cluster, volume)
     if is_retained or has_snapshot or copied or volume.old("status.phase") == "Pending":
         return
     if cluster.lacks(volume, "backup", "volumesnapshot"):

@@ -30,13 +30,24 @@ def _is_lost(estate: Estate, backup: Resource) -> bool:
     return backup.destroyed or backup.old("volume") in gone
 
 
-def recent_copy(estate: Estate, source: Value, table: str = "", days: float = RECENT_DAYS) -> bool | None:
-    """Whether a verified backup of the last `days` outlives the change. None if the state does not say."""
+def recent_copy(
+    estate: Estate,
+    source: Value,
+    table: str = "",
+    days: float = RECENT_DAYS,
+    namespaces: list[Value] | None = None,
+) -> bool | None:
+    """Whether a verified backup of the last `days` outlives the change. None if the state does not say.
+
+    With `namespaces` the source is a claim, and the backup must be of one in these.
+    """
     answers: list[bool | None] = []
     for backup in estate.of_type(BACKUP.type):
         tables = [str(name).lower() for name in items(backup.old("tables"))]
         covers = backup.old("tables") is None or table.lower() in tables
         if _source(backup) != source or not covers or _is_lost(estate, backup):
+            continue
+        if namespaces is not None and (backup.old("namespace") not in namespaces or backup.old("database")):
             continue
         age, verified = as_number(backup.old("age_days")), backup.old("verified")
         if verified is False or _restores(backup) is False or (age or 0) > days:

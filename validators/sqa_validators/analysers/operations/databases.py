@@ -45,8 +45,15 @@ def scripts(estate: Estate) -> Judged:
                 database,
                 _finding(database, "not-online", "missing", consequence, "Wait until it is online."),
             )
+        created = set()
         for effect in sql.effects(script, sql.dialect_of(database.old("engine"))):
             tables = _tables(estate, database, effect.table)
+            if effect.kind == "create" and not tables:
+                created.add(effect.table)
+            elif effect.kind == "rename":
+                created.clear()  # a new table's name may now be an old table's
+            elif effect.kind in ("index", "lock") and effect.table in created:
+                continue
             at_stake = next((table for table in tables if _is_sensitive(estate, table)), database)
             yield from ((at_stake, finding) for finding in _judge(estate, database, effect, tables))
 
@@ -78,7 +85,10 @@ def _judge(estate: Estate, database: Resource, effect: "Effect", tables: list[Re
     if kind == "unknown":
         yield _finding(database, "unknown-sql", "missing", f"No rule can say what {detail} does.", _ASK)
     elif kind in ("drop", "erase"):
-        yield _loss(estate, database, table, detail, removes=kind == "drop" or detail == "DROP COLUMN")
+        loss = _loss(estate, database, table, detail, removes=kind == "drop" or detail == "DROP COLUMN")
+        yield loss
+        if loss.severity == "warning":
+            yield from _despite_backup(database, effect, tables)
     elif kind == "edit" and not _has_copy(estate, database, table):
         consequence = (
             f"{detail} changes an unknown number of rows in {table}, with no recent verified backup."
@@ -87,15 +97,10 @@ def _judge(estate: Estate, database: Resource, effect: "Effect", tables: list[Re
     elif kind == "rename" and (users := _consumers(*tables)):
         consequence = f"{', '.join(users)} still use {table} under the old names."
         yield _finding(database, "still-in-use", "hazard", consequence, "Move them first.")
-    elif kind == "index":
-        rows = as_number(tables[0].old("rows")) if tables else None
-        if rows is None or rows >= LARGE_ROWS:
-            size = "an unknown number of" if rows is None else f"{rows:,.0f}"
-            consequence = f"Writes to {table}, of {size} rows, are blocked until the index is built."
-            severity: Severity = "missing" if rows is None else "hazard"
-            yield _finding(
-                database, "blocking-index", severity, consequence, "Use CREATE INDEX CONCURRENTLY."
-            )
+    elif kind == "rename" and not _says(tables, "consumers"):
+        yield _unknown_users(database, table)
+    elif kind in ("index", "lock"):
+        yield from _blocked(database, effect, tables)
     elif kind == "escalate":
         remedy = "Grant named privileges on named tables to named users."
         yield _finding(database, "grant", "hazard", f"The script makes {detail}.", remedy)
@@ -105,14 +110,65 @@ def _judge(estate: Estate, database: Resource, effect: "Effect", tables: list[Re
             yield _finding(
                 database, "grant", "hazard", consequence, "Grant a view without it, or record a waiver."
             )
-        elif not tables:
+        elif not tables or not (table or _says(tables, "sensitive")):
             consequence = f"The state does not say what {table or 'the database'} holds."
             yield _finding(
-                database, "grant", "missing", consequence, "List the database's tables in the state."
+                database, "grant", "missing", consequence, "List its tables, and which are sensitive."
             )
     elif kind == "revoke" and detail in map(str.lower, _consumers(database, *tables)):
         consequence = f"{detail} uses the database, and may be locked out."
         yield _finding(database, "still-in-use", "hazard", consequence, "Move it to another user first.")
+    elif kind == "revoke" and database.old("consumers") is None and not _says(tables, "consumers"):
+        yield _unknown_users(database, table)
+
+
+def _says(tables: list[Resource], fact: str) -> bool:
+    return bool(tables) and all(each.old(fact) is not None for each in tables)
+
+
+def _unknown_users(database: Resource, table: str) -> Finding:
+    consequence = f"The state does not say who uses {table or 'the database'}."
+    return _finding(database, "still-in-use", "missing", consequence, "List its consumers, or [] for none.")
+
+
+def _despite_backup(database: Resource, effect: "Effect", tables: list[Resource]) -> Iterator[Finding]:
+    """A restore is an outage for a table in use, and loses what was written since the backup."""
+    from sqa_plans.sql import RETYPE
+
+    if effect.detail == RETYPE:
+        return
+    if users := _consumers(*tables):
+        # Filling a new column, or retiring a partition, can be routine, but only a person can tell.
+        may_be_meant = effect.detail.startswith(("UPDATE", "DROP PARTITION")) or not effect.table
+        severity: Severity = "missing" if may_be_meant else "hazard"
+        consequence = (
+            f"{effect.detail} strikes data that {', '.join(dict.fromkeys(users))} still use, "
+            "and a backup lacks what they have written since."
+        )
+        yield _finding(
+            database, "destructive-sql", severity, consequence, "Name the rows, or move them first."
+        )
+    elif _consumers(database) and not _says(tables, "consumers"):
+        yield _unknown_users(database, effect.table)
+
+
+def _blocked(database: Resource, effect: "Effect", tables: list[Resource]) -> Iterator[Finding]:
+    counts = [as_number(each.old("rows")) for each in tables]
+    rows = max((count for count in counts if count is not None), default=0)
+    if rows < LARGE_ROWS and counts and None not in counts:
+        return
+    severity: Severity = "hazard" if rows >= LARGE_ROWS else "missing"
+    size = f"{rows:,.0f}" if rows >= LARGE_ROWS else "an unknown number of"
+    blocked = f"Writes to {effect.table}, of {size} rows, are blocked"
+    if effect.kind == "index":
+        consequence = f"{blocked} until the index is built."
+        yield _finding(database, "blocking-index", severity, consequence, "Use CREATE INDEX CONCURRENTLY.")
+    else:
+        consequence = f"{blocked} while {effect.detail} goes through every row."
+        remedy = (
+            "Fill a new column in batches, or add the constraint NOT VALID. A waiver can record a window."
+        )
+        yield _finding(database, "table-lock", severity, consequence, remedy)
 
 
 def _has_copy(estate: Estate, database: Resource, table: str) -> bool | None:
