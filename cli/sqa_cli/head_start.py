@@ -1,5 +1,6 @@
 """What `sqa check` does before its imports, which are most of its time, when the process is its own."""
 
+import importlib
 import sys
 from types import ModuleType
 
@@ -32,6 +33,15 @@ def _skip_pydantic_plugins() -> None:
 
     PYDANTIC_DISABLE_PLUGINS would still import `importlib.metadata`, which takes a twentieth of a check.
     """
+
+    def from_the_real_one(name: str) -> object:
+        """The module is private, so a later Pydantic may want more of it."""
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if sys.modules.get(_PLUGIN_LOADER) is loader:
+            del sys.modules[_PLUGIN_LOADER]
+        return getattr(importlib.import_module(_PLUGIN_LOADER), name)
+
     loader = ModuleType(_PLUGIN_LOADER)
-    vars(loader)["get_plugins"] = tuple
+    vars(loader).update(get_plugins=tuple, __getattr__=from_the_real_one)
     sys.modules.setdefault(_PLUGIN_LOADER, loader)
