@@ -1,5 +1,6 @@
 """The entry point. It answers `--help` before anything is imported, and turns errors into exit statuses."""
 
+import io
 import os
 import sys
 
@@ -38,6 +39,8 @@ def _check_alone() -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="replace")  # a verdict must get out in an ASCII locale too
     try:
         if argv is None and sys.argv[1:2] == ["check"]:
             _check_alone()

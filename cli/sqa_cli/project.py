@@ -103,7 +103,9 @@ def load_project(directory: Path, path: Path | None = None) -> Project:
     try:
         return Project.from_json(settings)
     except FormatError as error:
-        raise FormatError(f"{path}: {error.message}", error.hint) from None
+        raise FormatError(
+            f"{path}: {error.message}", error.hint.replace("formats.md", "commands.md")
+        ) from None
 
 
 def data_folder(directory: Path) -> Path:

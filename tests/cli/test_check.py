@@ -48,6 +48,11 @@ def test_the_text_report_leads_with_the_verdict_and_ends_with_the_next_step(chec
     assert any("Safer:" in line for line in lines) and "  - aws_db_instance.orders" in lines
 
 
+def test_the_verdict_is_printed_in_an_ascii_locale(check):
+    result = check(UNSAFE, env={"PYTHONIOENCODING": "ascii"})
+    assert result.returncode == 3 and "REJECTED" in result.stdout
+
+
 def test_other_encodings_and_standard_input_give_the_same_report(check):
     text = json.dumps(UNSAFE)
     clean = check(UNSAFE).stdout
