@@ -33,6 +33,11 @@ def secret(**fields):
     return {"secrets": [thing("v1", "Secret", "db", data={"password": "aHVudGVyMg=="}, **fields)]}
 
 
+def owned(thing, kind, name, **labels):
+    metadata = thing["metadata"] | {"ownerReferences": [{"kind": kind, "name": name}]}
+    return thing | {"metadata": metadata | {"labels": metadata.get("labels", {}) | labels}}
+
+
 WEB = {"deployments": [workload()], "poddisruptionbudgets": [budget(minAvailable=3)], "resourcequotas": []}
 PREVIEW = {"environment": "preview"}
 NODES = {"nodes": [{"name": name} for name in "abc"], "poddisruptionbudgets": []}
@@ -44,6 +49,13 @@ DISK = thing("v1", "PersistentVolume", "disk", spec={"persistentVolumeReclaimPol
 UNUSED = {"pvcs": [claim()], "pods": [], "backups": []}
 MOUNT = {"volumes": [{"name": "d", "persistentVolumeClaim": {"claimName": "data"}}]}
 READER = {"deployments": [workload(container={"envFrom": [{"secretRef": {"name": "db"}}]})]}
+OPERATED = {"deployments": [owned(READER["deployments"][0], "Shop", "main")]}
+READING_POD = owned(
+    pod("web-5d-x", "a", containers=[{"name": "web", "envFrom": [{"secretRef": {"name": "db"}}]}]),
+    "ReplicaSet",
+    "web-5d",
+    **{"pod-template-hash": "5d"},
+)
 NO_ROLES = {"clusterroles": [], "roles": [], "clusterrolebindings": [], "rolebindings": []}
 ROTATE = contract("RotateSecret", "secret", "db")
 
@@ -158,6 +170,18 @@ def test_privileges(expected, document, state):
 
 @cases({
     "nothing known": ("secret-rotation missing", ROTATE, secret()),
+    "no pod names it": ("secret-rotation missing", ROTATE, secret() | {"pods": [pod("web-1", "a")]}),
+    "nothing to restart": ("secret-rotation missing",
+        contract("RotateSecret", "secret", "db", restart_consumers=True), secret() | {"pods": []}),
+    "an operator's workload": ("secret-rotation missing", ROTATE, secret(consumers=[]) | OPERATED),
+    "a pod of a ready consumer": ("", ROTATE,
+        secret(consumers=[{"name": "web", "ready": True}]) | READER | {"pods": [READING_POD]}),
+    "deleted under an operator": ("still-in-use hazard", contract("Delete", "secret", "db"),
+        secret() | OPERATED),
+    "deleted, with only pods listed": ("still-in-use hazard", contract("Delete", "secret", "db"),
+        secret() | {"pods": [READING_POD]}),
+    "deleted once its pod has finished": ("", contract("Delete", "secret", "db"),
+        secret() | {"pods": [READING_POD | {"status": {"phase": "Succeeded"}}]}),
     "no consumers": ("", ROTATE, secret(consumers=[])),
     "ready": ("", ROTATE, secret(consumers=[{"name": "web", "ready": True}]) | READER),
     "silent": ("secret-rotation missing", ROTATE, secret(consumers=["web"])),

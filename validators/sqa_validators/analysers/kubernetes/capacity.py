@@ -83,7 +83,7 @@ def _fewer(cluster: Cluster, workload: Object, becomes: float) -> Iterator[Findi
 def _owners(cluster: Cluster, workload: Object) -> list[Object]:
     """A Deployment's ReplicaSets are not counted a second time."""
     found = cluster.of_kind(*REPLICATED, namespace=workload.namespace)
-    return [each for each in found if each is workload or not each.get("metadata.ownerReferences")]
+    return [each for each in found if each is workload or not cluster.is_represented(each)]
 
 
 def _demand(body: Values | None, name: str) -> float:

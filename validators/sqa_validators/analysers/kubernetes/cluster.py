@@ -9,7 +9,8 @@ from sqa_protocol.values import Value
 from sqa_validators.analysers import tags
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import Finding
-from sqa_validators.analysers.kubernetes.normal import Object, members, normal_form, selects
+from sqa_validators.analysers.kubernetes.normal import WORKLOADS, Object, members, normal_form, selects
+from sqa_validators.analysers.resource import dig, items
 
 
 class Cluster:
@@ -19,6 +20,7 @@ class Cluster:
         self._by_kind = defaultdict(list)
         for each in self.objects:
             self._by_kind[each.kind].append(each)
+        self._workloads = {_place(each, each.kind, each.name) for each in self.of_kind(*WORKLOADS)}
         self._listed = {each.address.removeprefix("listed/") for each in estate.of_type(LISTING)}
 
     def of_kind(self, *kinds: str, namespace: Value = None) -> list[Object]:
@@ -30,6 +32,26 @@ class Cluster:
 
     def find(self, kind: str, name: Value, namespace: Value = None) -> Object | None:
         return next((each for each in self.of_kind(kind, namespace=namespace) if each.name == name), None)
+
+    def is_represented(self, subject: Object) -> bool:
+        """Its controller is a workload of the state, and speaks for it. An operator's resource does not."""
+        suffix = f"-{members(subject.get('metadata.labels')).get('pod-template-hash')}"
+        for owner in items(subject.get("metadata.ownerReferences")):
+            kind, name = str(dig(owner, "kind")).lower(), str(dig(owner, "name"))
+            places = {_place(subject, kind, name)}
+            if kind == "replicaset" and name.endswith(suffix):
+                places.add(_place(subject, "deployment", name.removesuffix(suffix)))
+            if places & self._workloads:
+                return True
+        return False
+
+    def workloads(self, namespace: Value) -> list[Object]:
+        """What runs pods there after the change, each counted once."""
+        return [
+            each
+            for each in self.remaining(*WORKLOADS, namespace=namespace)
+            if not self.is_represented(each) and each.old("status.phase") not in ("Succeeded", "Failed")
+        ]
 
     def changed(self, *kinds: str) -> Iterator[Object]:
         chosen = self.of_kind(*kinds) if kinds else self.objects
@@ -67,6 +89,10 @@ class Cluster:
         consequence = f"The state does not list {plural}, so it is not known {question}."
         remedy = f'Add them to the state, or "{plural}": [] if there are none.'
         return self.weighed(subject, subject.finding(rule, "missing", "", consequence, remedy))
+
+
+def _place(neighbour: Object, kind: str, name: Value) -> tuple[str, str, str]:
+    return str(neighbour.namespace), kind, str(name)
 
 
 def pod_labels(workload: Object) -> Value:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sqa_protocol.values import Value, hidden_within, is_unknown
 from sqa_validators.analysers.finding import Finding, show
 from sqa_validators.analysers.kubernetes.cluster import Cluster, named
-from sqa_validators.analysers.kubernetes.normal import WORKLOADS, Object, containers, members
+from sqa_validators.analysers.kubernetes.normal import Object, containers, members
 from sqa_validators.analysers.resource import dig, items
 
 _HOLDERS = ("data", "stringData", "binaryData", "value")
@@ -17,9 +17,8 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
     for subject in cluster.changed("secret", "configmap"):
         users = [
             workload
-            for workload in cluster.remaining(*WORKLOADS, namespace=subject.namespace)
-            if not workload.get("metadata.ownerReferences")
-            and subject.name in _names(workload.new(f"{workload.pod}spec"), subject.kind)
+            for workload in cluster.workloads(subject.namespace)
+            if subject.name in _names(workload.new(f"{workload.pod}spec"), subject.kind)
         ]
         if subject.resource.removed:
             if who := named(users) or ", ".join(map(_name, items(subject.old("consumers")))):
@@ -29,7 +28,7 @@ def examine(cluster: Cluster) -> Iterator[Finding]:
             elif cluster.lacks(subject, "pod", "deployment") and subject.old("consumers") is None:
                 yield cluster.unlisted(subject, "still-in-use", "pods", "what reads it")
         elif subject.kind == "secret" and subject.before and _is_rotated(subject):
-            yield from (cluster.weighed(subject, each) for each in _rotation(cluster, subject, users))
+            yield from (cluster.weighed(subject, each) for each in _rotation(subject, users))
 
 
 def _name(consumer: Value) -> str:
@@ -62,7 +61,7 @@ def _is_rotated(secret: Object) -> bool:
     return False
 
 
-def _rotation(cluster: Cluster, secret: Object, users: list[Object]) -> Iterator[Finding]:
+def _rotation(secret: Object, users: list[Object]) -> Iterator[Finding]:
     if secret.new("rotation.keep_previous") is True:
         consequence = "The contract says that the old value stays valid. Retire it once consumers have moved."
         yield secret.finding("secret-rotation", "warning", "", consequence, _REMEDY)
@@ -82,7 +81,8 @@ def _rotation(cluster: Cluster, secret: Object, users: list[Object]) -> Iterator
     elif silent:
         consequence = f"Nothing shows that {', '.join(silent)} will have the new value."
         yield secret.finding("secret-rotation", "missing", "", consequence, _REMEDY)
-    elif secret.old("consumers") is None and not users and not cluster.lists("pod", "deployment"):
+    elif secret.old("consumers") is None and not users:
+        # That no pod names it proves nothing: controllers, and copies kept elsewhere, need no mount.
         consequence = "Nothing shows who reads it, or that they will have the new value."
         yield secret.finding("secret-rotation", "missing", "", consequence, f"List its consumers. {_REMEDY}")
 

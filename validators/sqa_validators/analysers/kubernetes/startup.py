@@ -40,8 +40,7 @@ def _keys(body: Value) -> set[str]:
 def _dropped_keys(cluster: Cluster, settings: Object, dropped: set[str]) -> Iterator[Finding]:
     users = [
         each
-        for each in cluster.remaining(*WORKLOADS, namespace=settings.namespace)
-        if not each.get("metadata.ownerReferences")
+        for each in cluster.workloads(settings.namespace)
         for kind, name, key in _needs(each.new(f"{each.pod}spec"))
         if (kind, name) == ("configmap", settings.name) and str(key) in dropped
     ]

@@ -34,7 +34,7 @@ def backends(cluster: Cluster, service: Object) -> list[Object]:
     return [
         each
         for each in cluster.remaining(*SERVERS, namespace=service.namespace)
-        if replicas(each.after) != 0 and not each.get("metadata.ownerReferences")
+        if replicas(each.after) != 0 and not cluster.is_represented(each)
         if routes_to(service, pod_labels(each))
     ]
 
