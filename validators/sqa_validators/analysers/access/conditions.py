@@ -16,6 +16,7 @@ _GUARDS = {
     "tag": r"[\w-]+:(resourcetag|requesttag|principaltag|existingobjecttag)/.+",
     "resource": r"kms:(viaservice|resourcealiases|requestalias|encryptioncontext:.+|grantisforawsresource)"
     r"|aws:calledvia\w*|ec2:(vpc|subnet)|ecs:cluster|autoscaling:\w+names?",
+    "resource owner": r"aws:resource(account|orgid|orgpaths)|s3:resourceaccount",
     "prefix": r"s3:prefix|dynamodb:leadingkeys",
     "boundary": r"iam:(permissionsboundary|policyarn)",
     "service": r"iam:(passedtoservice|associatedresourcearn|awsservicename)",

@@ -99,7 +99,7 @@ TAMPERS = _actions(
 # permissions management, and a wildcard over most of a service's write actions.
 CONTROLS = _actions(
     s3="DeleteBucket DeleteObject DeleteObjectVersion PutObject PutBucketPolicy PutLifecycleConfiguration "
-    "PutReplicationConfiguration PutAccountPublicAccessBlock",
+    "PutReplicationConfiguration PutAccountPublicAccessBlock BypassGovernanceRetention",
     dynamodb="DeleteTable DeleteBackup DeleteItem PutItem UpdateItem BatchWriteItem",
     rds="DeleteDBInstance DeleteDBCluster DeleteDBSnapshot DeleteDBClusterSnapshot ModifyDBInstance "
     "ModifyDBCluster ModifyDBSnapshotAttribute ModifyDBClusterSnapshotAttribute StopDBInstance "
@@ -140,6 +140,7 @@ READS = _actions(
 DESTROYS = {
     "kms:schedulekeydeletion": ("aws_kms_key",),
     "kms:putkeypolicy": ("aws_kms_key",),
+    "s3:bypassgovernanceretention": ("aws_s3_bucket",),
     "s3:deletebucket": ("aws_s3_bucket",),
     "s3:deleteobject": ("aws_s3_bucket",),
     "s3:deleteobjectversion": ("aws_s3_bucket",),

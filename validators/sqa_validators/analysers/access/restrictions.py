@@ -109,7 +109,7 @@ def dropped_guards(
             # A "*" that gives way to named resources or callers no longer needs a condition to narrow it.
             lost = kinds - kept
             if not _within(old.reach, new.reach) and _within(new.reach, old.reach):
-                lost -= {"tag", "resource", "service"}
+                lost -= {"tag", "resource", "resource owner", "service"}
             if ("aws", "*") in old.principals and ("aws", "*") not in new.principals:
                 lost -= {"caller", "resource", "tag"}
             if (

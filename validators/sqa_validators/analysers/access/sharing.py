@@ -94,7 +94,9 @@ def _judge(
             "Name the principals, or add an aws:PrincipalOrgID or aws:SourceArn condition. "
             "Serve files through CloudFront or presigned URLs.",
         )
-    if who.kind == "service" and who.name.startswith(_DEPUTIES) and not guards(statement.conditions):
+    # Who owns the resource says nothing of whom the service acts for.
+    is_unpinned = not guards(statement.conditions) - {"resource owner"}
+    if who.kind == "service" and who.name.startswith(_DEPUTIES) and is_unpinned:
         hidden = any(HIDDEN in value for condition in statement.conditions for value in condition.values)
         relays = who.name.startswith(_RELAYS) and not target.is_key
         return (

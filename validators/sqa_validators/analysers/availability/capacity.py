@@ -34,6 +34,8 @@ _COUNTS = {
 _SUBNETS = ("vpc_zone_identifier", "network_configuration.subnets")
 _READ_ONLY = ("read_only", "default_transaction_read_only")
 _SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
+# By the family's first letter, against a general-purpose machine of the same size.
+_MEMORY = {"c": 0.5, "r": 2, "x": 4}
 
 
 def to_nothing(old: list[Value], new: list[Value]) -> bool:
@@ -54,9 +56,14 @@ def _size(values: list[Value]) -> float | None:
     return int(match[1] or 1) * _SIZES[match[2]] if match else None
 
 
+def _memory(values: list[Value]) -> float:
+    family = re.match(r"(?:db\.|cache\.)?([a-z])", str(values[0]))
+    return (_size(values) or 0) * _MEMORY.get(family[1] if family else "", 1)
+
+
 def _dwarfed(old: list[Value], new: list[Value]) -> bool:
     was, now = _size(old), _size(new)
-    return was is not None and now is not None and now * 8 <= was
+    return was is not None and now is not None and (now * 8 <= was or _memory(new) * 8 <= _memory(old))
 
 
 def _is_still_fronted(group: Resource) -> bool:
@@ -144,6 +151,9 @@ SAFEGUARDS = (
     Safeguard("availability.settings-lost", "lambda_function", "environment.variables", emptied,
               "The function loses every setting that it was given.",
               "Remove only those that it no longer reads.", "missing"),
+    Safeguard("availability.traffic-blocked", "lambda_function", "vpc_config.subnet_ids", emptied,
+              "The function leaves its VPC, and can no longer reach what is private there.",
+              "Keep it in the VPC for as long as it calls a database, cache or internal service.", "missing"),
     Safeguard("availability.dns-lost", "route53_zone", "vpc.vpc_id", drops_any,
               "Its names stop resolving in the network that is dropped.",
               "Keep it until its workloads have moved.", "missing"),

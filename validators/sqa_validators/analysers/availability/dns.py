@@ -117,6 +117,11 @@ def _domains(hosts: Value) -> set[str]:
     return {".".join(str(host).lower().rstrip(".").split(".")[-2:]) for host in items(hosts)}
 
 
+def _admits_any_sender(texts: Value) -> bool:
+    policies = [text.strip('"').lower().split() for text in items(texts) if isinstance(text, str)]
+    return any(terms[:1] == ["v=spf1"] and {"all", "+all"} & set(terms) for terms in policies)
+
+
 def _redirected(estate: Estate, record: Resource) -> Judged:
     changed = [name for name in _TARGETS if record.changed(name)]
     if not changed:
@@ -127,6 +132,7 @@ def _redirected(estate: Estate, record: Resource) -> Judged:
     now = [each for name in _TARGETS for each in estate.referenced(record, name)]
     was_live = [each for each in _targets(estate, record) if not is_expendable(estate, each)]
     lesser = [each for each in now if estate.tagged_tier(each) in TIERS[1:]]
+    remedy = "Shift a small share of the traffic first with a weighted record."
     if was_live and lesser:
         consequence = f"Production traffic will go to {listed(lesser)}, which is not production."
     elif was_live and not now and not any(each.destroyed for each in was_live):
@@ -141,11 +147,12 @@ def _redirected(estate: Estate, record: Resource) -> Judged:
         _domains(record.new("records"))
     ):
         consequence = "All mail goes to another provider."
+    elif _admits_any_sender(record.new("records")) and not _admits_any_sender(record.old("records")):
+        consequence, remedy = "Any server may send mail as this domain.", "Name the senders, and end in -all."
     elif record.old("type") == "NS":
         consequence = "The whole domain is handed to other name servers."
     else:
         return
-    remedy = "Shift a small share of the traffic first with a weighted record."
     yield record, about(record, "availability.dns-redirected", "missing", changed[-1], consequence, remedy)
 
 

@@ -117,7 +117,7 @@ SAFEGUARDS = (
               "Rows older than the new limit are deleted.", "Export them first.", "missing"),
     Safeguard("data.shrunk", "dynamodb_table", "global_secondary_index.name", drops_any,
               "Queries on the dropped index will fail, and rebuilding it takes time.",
-              "Check its read metrics first.", "warning"),
+              "Check its read metrics, and have the removal waived.", "missing"),
     Safeguard("data.downgraded", _ENGINES, _VERSIONS, _downgrades,
               "An engine cannot go back in place: the apply fails, or the store is rebuilt empty.",
               "Restore a snapshot from before the upgrade beside it."),

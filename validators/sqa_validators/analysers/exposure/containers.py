@@ -1,16 +1,18 @@
-"""Containers that are newly given the run of their host."""
+"""Containers that newly get the run of their host, or their image from a stranger."""
 
 import json
+import re
 from collections.abc import Iterator
 
 from sqa_protocol.values import Value, is_hidden
-from sqa_validators.analysers.estate import Estate, Values
-from sqa_validators.analysers.finding import Finding, about
+from sqa_validators.analysers.estate import Estate, Resource, Values
+from sqa_validators.analysers.finding import Finding, about, show
 from sqa_validators.analysers.resource import dig, items
 from sqa_validators.analysers.safeguards import values_at
 
 _RULE = "exposure.privileged-container"
 _HOST_PATHS = ("/", "/etc", "/root", "/var/run/docker.sock", "/run/containerd/containerd.sock")
+_ECR_OWNER = re.compile(r"(\d{12})\.dkr[.-]ecr")
 
 
 def _containers(text: Value) -> list[Value]:
@@ -30,7 +32,34 @@ def _powers(values: Values | None) -> dict[str, str]:
     return found
 
 
+def _images(values: Values | None) -> dict[str, str]:
+    """By container. A function has one, with no name."""
+    containers = _containers(dig(values, "container_definitions"))
+    found = {str(dig(each, "name")): dig(each, "image") for each in containers}
+    found[""] = dig(values, "image_uri")
+    return {name: image for name, image in found.items() if isinstance(image, str) and image}
+
+
+def _owner(image: str) -> str | None:
+    return match[1] if (match := _ECR_OWNER.match(image)) else None
+
+
+def _foreign_images(estate: Estate, code: Resource) -> Iterator[Finding]:
+    had = _images(code.before)
+    known = estate.own_accounts | set(filter(None, map(_owner, had.values())))
+    for name, image in _images(code.after).items():
+        if _owner(had.get(name, "")) and _owner(image) not in known:
+            consequence = "Code from a registry that is not known to be yours runs with its role and secrets."
+            remedy = "Copy the image to your own registry, or list its account in trusted_accounts."
+            attribute = "container_definitions" if name else "image_uri"
+            shown = {"before": show(had[name]), "after": show(image)}
+            yield about(code, "exposure.foreign-image", "missing", attribute, consequence, remedy, **shown)
+
+
 def examine(estate: Estate) -> Iterator[Finding]:
+    for code in estate.of_type("aws_ecs_task_definition", "aws_lambda_function"):
+        if code.touched and not estate.throwaway(code):
+            yield from _foreign_images(estate, code)
     for task in estate.of_type("aws_ecs_task_definition"):
         # A new task may be a monitoring agent, which needs these. An application does not come to need them.
         if not task.touched or task.before is None or task.after is None:

@@ -15,7 +15,13 @@ from sqa_validators.analysers.exposure.ranges import (
     public,
     without,
 )
-from sqa_validators.analysers.exposure.switches import KEEP_AUTH, KEEP_WAF, NO_WAF, OPEN_ENDPOINT
+from sqa_validators.analysers.exposure.switches import (
+    KEEP_AUTH,
+    KEEP_WAF,
+    NO_WAF,
+    OPEN_ENDPOINT,
+    SIGN_IN_ACTIONS,
+)
 from sqa_validators.analysers.exposure.tables import PRIVATE_PORTS, WIDE
 from sqa_validators.analysers.finding import Finding, Severity, about, show
 from sqa_validators.analysers.resource import Side, amount, dig
@@ -35,6 +41,7 @@ _OPEN_BY_CUSTOM = re.compile(
 )
 _ASSOCIATIONS = aws("wafv2_web_acl_association wafregional_web_acl_association")
 _PROTECTED = aws("lb alb api_gateway_stage appsync_graphql_api cognito_user_pool apprunner_service")
+_WEIGHTED = "forward.target_group.arn"
 _BEHAVIOURS = ("default_cache_behavior", "ordered_cache_behavior")
 _VIEWER_CHECKS = (
     "trusted_key_groups",
@@ -128,13 +135,29 @@ def _firewalls_detached(estate: Estate) -> Iterator[Finding]:
 def _gates_removed(estate: Estate) -> Iterator[Finding]:
     """A listener rule that refused callers goes, so its paths fall through to the default action."""
     for rule in estate.of_type(*aws("lb_listener_rule alb_listener_rule")):
-        refusals = {str(code) for code in values_at(rule.before, "action.fixed_response.status_code")}
-        if not (rule.removed and refusals & {"401", "403"}) or estate.heirs(rule):
+        if not rule.removed or estate.heirs(rule):
             continue
         listener = estate.parent(rule)
-        if not (listener and listener.destroyed) and not estate.throwaway(rule):
+        refusals = {str(code) for code in values_at(rule.before, "action.fixed_response.status_code")}
+        is_gate = refusals & {"401", "403"} or _is_left_open(rule, listener)
+        if is_gate and not (listener and listener.destroyed) and not estate.throwaway(rule):
             consequence = "The paths that it refused are served to anyone who can reach the listener."
             yield about(rule, "exposure.no-auth", "missing", "", consequence, KEEP_AUTH)
+
+
+def _is_left_open(rule: Resource, listener: Resource | None) -> bool:
+    """It made callers sign in, and the default action may reach the same targets without that."""
+    if not any(kind in SIGN_IN_ACTIONS for kind in values_at(rule.before, "action.type")):
+        return False
+    if listener is None:
+        return True
+    if any(kind in SIGN_IN_ACTIONS for kind in values_at(listener.after, "default_action.type")):
+        return False
+    guarded, served = (
+        [*values_at(values, f"{action}.target_group_arn"), *values_at(values, f"{action}.{_WEIGHTED}")]
+        for values, action in ((rule.before, "action"), (listener.after, "default_action"))
+    )
+    return any(is_hidden(group) or group in guarded for group in served)
 
 
 def _unguarded_listeners(estate: Estate) -> Iterator[Finding]:

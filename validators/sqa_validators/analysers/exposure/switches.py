@@ -6,7 +6,7 @@ from dataclasses import replace
 from sqa_protocol.values import Value
 from sqa_validators.analysers.exposure.tables import PUBLIC_ADDRESS
 from sqa_validators.analysers.finding import Severity
-from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, emptied, stops_being
+from sqa_validators.analysers.safeguards import Safeguard, Weakens, becomes, drops_any, emptied, stops_being
 from sqa_validators.analysers.stakes import falls
 
 _NAMED_VERSION = re.compile(
@@ -31,6 +31,7 @@ def _loses_tls(old: list[Value], new: list[Value]) -> bool:
 _PUBLIC = "It gets a public address, so only its firewall stands between the data and the internet."
 PRIVATELY = "Keep it private, and reach it through a VPN, a bastion or Session Manager port forwarding."
 OPEN_ENDPOINT = "Anyone on the internet can call it, without signing in."
+SIGN_IN_ACTIONS = ("authenticate-oidc", "authenticate-cognito")
 KEEP_AUTH = "Keep IAM or an authorizer on it, and grant the caller access."
 CLEAR = "Traffic can cross the network unencrypted."
 KEEP_TLS = "Keep TLS required, and upgrade the client that cannot use it."
@@ -62,6 +63,18 @@ def _no_auth(
     return replace(row, unless=lambda resource: bool(resource.new(unless)))
 
 
+def _other_issuer(types: str, paths: str) -> Safeguard:
+    return Safeguard(
+        "exposure.other-issuer",
+        types,
+        paths,
+        lambda old, new: bool(old) and drops_any(new, old),
+        "Whoever runs the new issuer, or can sign up with it, gets in.",
+        "Have a person confirm that the issuer is yours.",
+        "missing",
+    )
+
+
 def _endpoint(types: str, paths: str, weakens: Weakens) -> Safeguard:
     consequence = "A private endpoint becomes reachable from the internet."
     remedy = "Keep it private. If part of it must be public, give that part an endpoint of its own."
@@ -70,6 +83,7 @@ def _endpoint(types: str, paths: str, weakens: Weakens) -> Safeguard:
 
 _SEARCH = "opensearch_domain elasticsearch_domain"
 _LISTENERS = "lb_listener alb_listener"
+_LISTENER_RULES = "lb_listener_rule alb_listener_rule"
 
 SWITCHES = (
     _public(
@@ -109,13 +123,21 @@ SWITCHES = (
     _no_auth("appsync_graphql_api", "authentication_type", becomes("API_KEY")),
     _no_auth("cognito_identity_pool", "allow_unauthenticated_identities", becomes(True)),
     _no_auth("codebuild_project", "project_visibility", becomes("PUBLIC_READ"), "hazard"),
-    _no_auth(_LISTENERS, "default_action.type", stops_being("authenticate-oidc", "authenticate-cognito")),
+    _no_auth(_LISTENERS, "default_action.type", stops_being(*SIGN_IN_ACTIONS)),
     _no_auth(_LISTENERS, "mutual_authentication.mode", stops_being("verify")),
-    _no_auth(
-        "lb_listener_rule alb_listener_rule",
-        "action.type",
-        stops_being("authenticate-oidc", "authenticate-cognito"),
+    _no_auth(_LISTENER_RULES, "action.type", stops_being(*SIGN_IN_ACTIONS)),
+    *(
+        row
+        for types, action in ((_LISTENERS, "default_action"), (_LISTENER_RULES, "action"))
+        for block, issuer in (("authenticate_oidc", "issuer"), ("authenticate_cognito", "user_pool_arn"))
+        for row in (
+            _no_auth(types, f"{action}.{block}.on_unauthenticated_request", becomes("allow")),
+            _other_issuer(types, f"{action}.{block}.{issuer}"),
+        )
     ),
+    _other_issuer("apigatewayv2_authorizer", "jwt_configuration.issuer"),
+    _other_issuer("api_gateway_authorizer", "provider_arns"),
+    _other_issuer("appsync_graphql_api", "openid_connect_config.issuer user_pool_config.user_pool_id"),
     _no_auth(_SEARCH, "advanced_security_options.enabled", stops_being(True)),
     _no_auth("msk_cluster", "client_authentication.unauthenticated", becomes(True)),
     _no_auth("cloudfront_distribution", "default_cache_behavior.trusted_key_groups", emptied),

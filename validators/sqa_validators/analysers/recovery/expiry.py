@@ -10,7 +10,7 @@ from sqa_validators.analysers.finding import Severity, about
 from sqa_validators.analysers.recovery.buckets import by_bucket
 from sqa_validators.analysers.resource import Values, amount, dig, items
 from sqa_validators.analysers.stakes import Judged, is_obscured, obscured
-from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose, words
+from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose, vocabulary, words
 
 _CONFIGURATION = "aws_s3_bucket_lifecycle_configuration"
 TYPES = frozenset({_CONFIGURATION, "aws_ecr_lifecycle_policy"})
@@ -24,6 +24,9 @@ _CURRENT = {
     "data": (30, 365),
 }
 _NONCURRENT = {"scratch": (0, 0), "by-product": (0, 0), "backup": (7, 14), "records": (7, 30), "data": (0, 7)}
+_ARCHIVES = ("GLACIER", "DEEP_ARCHIVE")
+_FRESH_DAYS = 30
+_DORMANT = BY_PRODUCTS | SCRATCH | vocabulary("archive archives cold audit cloudtrail")
 _ANY_OTHER_FILTER = ("tags", "tag", "object_size_greater_than", "object_size_less_than")
 
 
@@ -46,7 +49,8 @@ def _attribute(resource: Resource) -> str:
     return "rule" if resource.type == _CONFIGURATION else "lifecycle_rule"
 
 
-def _expiries(resource: Resource, values: Values | None) -> Iterator[_Expiry]:
+def _rules(resource: Resource, values: Values | None) -> Iterator[tuple[Value, str, str]]:
+    """Each enabled rule, with its prefix and its other filters."""
     for rule in items(dig(values, _attribute(resource))):
         if dig(rule, "enabled") is False or dig(rule, "status") == "Disabled":
             continue
@@ -56,6 +60,19 @@ def _expiries(resource: Resource, values: Values | None) -> Iterator[_Expiry]:
         narrowing = "".join(
             json.dumps(each, sort_keys=True) for each in filters if each and not is_hidden(each)
         )
+        yield rule, prefix, narrowing
+
+
+def _archivals(resource: Resource, values: Values | None) -> Iterator[_Expiry]:
+    """When current objects stop being readable without a restore."""
+    for rule, prefix, narrowing in _rules(resource, values):
+        for move in items(dig(rule, "transition")):
+            if dig(move, "storage_class") in _ARCHIVES:
+                yield _Expiry(False, prefix, narrowing, amount(dig(move, "days")) or 0)
+
+
+def _expiries(resource: Resource, values: Values | None) -> Iterator[_Expiry]:
+    for rule, prefix, narrowing in _rules(resource, values):
         if (date := dig(rule, "expiration.date")) and not is_unknown(date):
             # From that day on, objects go whatever their age.
             yield _Expiry(False, prefix, narrowing, None if is_masked(date) else 0)
@@ -95,6 +112,24 @@ def _objects(estate: Estate) -> Judged:
             ):
                 for expiry in _expiries(member, member.after):
                     yield from _judge(estate, member, expiry, earlier)
+                yield from _frozen(estate, member, members)
+
+
+def _frozen(estate: Estate, member: Resource, members: list[Resource]) -> Judged:
+    """Archiving a whole bucket of live data within days. Backups, logs and archives are written to wait."""
+    bucket = estate.parent(member) or member
+    if bucket.created or purpose(bucket.before) & _DORMANT or estate.data_class(member) == "backup":
+        return
+    earlier = [each for other in members for each in _archivals(other, other.before)]
+    for move in _archivals(member, member.after):
+        is_old = any(each.covers(move) and (each.days or 0) < _FRESH_DAYS for each in earlier)
+        if not (move.prefix or move.narrowing or is_old) and (move.days or 0) < _FRESH_DAYS:
+            risk = f"Every object is archived at {move.days:g} days old, and takes hours to get back."
+            remedy = "Use GLACIER_IR, which can be read at once, or limit the rule to a prefix."
+            yield (
+                member,
+                about(member, "recovery.objects-archived", "missing", _attribute(member), risk, remedy),
+            )
 
 
 def _judge(estate: Estate, member: Resource, expiry: _Expiry, earlier: list[_Expiry]) -> Judged:

@@ -1,0 +1,162 @@
+"""Settings whose harm shows only beside what they guard or feed, each with its harmless twin."""
+
+import json
+
+from support.builders import Secret, create, delete, findings, keep, plan, replace, update
+from support.estates import ACCOUNT, PREVIEW, arn, bucket, cases, database, named
+
+
+def stops(*changes):
+    return {f"{each.rule} {each.severity}" for each in findings(plan(*changes)) if each.severity != "warning"}
+
+
+def edit(kind, attribute, old, new, **values):
+    return update(f"aws_{kind}.x", {"id": "x", attribute: old, **values}, {attribute: new})
+
+
+def policy(**statement):
+    return json.dumps({"Statement": [{"Effect": "Allow"} | statement]})
+
+
+def signs_in(**settings):
+    oidc = {"issuer": "https://id.acme.org", "on_unauthenticated_request": "authenticate"} | settings
+    return [
+        {"type": "authenticate-oidc", "authenticate_oidc": [oidc]},
+        {"type": "forward", "target_group_arn": "staff"},
+    ]
+
+
+def gate_deleted(default_action):
+    listener = named("elasticloadbalancing", "listener", "https", default_action=default_action)
+    rule = {"listener_arn": listener["arn"], "action": signs_in()}
+    return keep("aws_lb_listener.l", listener), delete("aws_lb_listener_rule.r", rule)
+
+
+def issuer(url, audience="web"):
+    return [{"issuer": url, "audience": [audience]}]
+
+
+# fmt: off
+@cases({
+    "strangers are waved through": ("exposure.no-auth hazard",
+        edit("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="allow"))),
+    "strangers are refused": ("",
+        edit("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="deny"))),
+    "a listener's issuer": ("exposure.other-issuer missing",
+        edit("lb_listener", "default_action", signs_in(), signs_in(issuer="https://example.net"))),
+    "sign-in is added": ("", edit("lb_listener", "default_action", signs_in()[1:], signs_in())),
+    "an API's issuer": ("exposure.other-issuer missing",
+        edit("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://b"))),
+    "an API's audience": ("",
+        edit("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://a", "x"))),
+    "the default serves the same targets": ("exposure.no-auth missing", *gate_deleted(signs_in()[1:])),
+    "the default signs in too": ("", *gate_deleted(signs_in())),
+    "the default serves others": ("", *gate_deleted([{"type": "forward", "target_group_arn": "site"}])),
+})
+def test_sign_in(expected, changes):
+    assert stops(*changes) == expected
+# fmt: on
+
+
+OWN_IMAGE = f"{ACCOUNT}.dkr.ecr.eu-west-1.amazonaws.com/web"
+
+
+def release(old, new, **values):
+    before, after = (json.dumps([{"name": "web", "image": image}]) for image in (old, new))
+    task = {"id": "web", "family": "web", "container_definitions": before} | values
+    return replace("aws_ecs_task_definition.t", task, {"container_definitions": after})
+
+
+def subscribe(protocol, endpoint, **tags):
+    topic = named("sns", "topic", "events", tags=tags)
+    values = {"topic_arn": topic["arn"], "protocol": protocol, "endpoint": endpoint}
+    return keep("aws_sns_topic.t", topic), create("aws_sns_topic_subscription.s", values)
+
+
+def endpoint(resource="*", **condition):
+    return policy(Principal="*", Action="s3:*", Resource=resource, Condition=condition)
+
+
+def grant(*actions):
+    text = policy(Action=actions, Resource="arn:aws:s3:::acme-documents/*")
+    return keep("aws_s3_bucket.b", bucket()), create("aws_iam_role_policy.p", {"role": "r", "policy": text})
+
+
+OURS = {"StringEquals": {"aws:ResourceAccount": ACCOUNT}}
+TOPIC = named("sns", "topic", "events")
+RELAYED = policy(Principal={"Service": "s3.amazonaws.com"}, Action="sns:Publish", Condition=OURS)
+
+
+# fmt: off
+@cases({
+    "a new tag": ("", release(f"{OWN_IMAGE}:1", f"{OWN_IMAGE}:2")),
+    "to a public registry": ("exposure.foreign-image missing", release(f"{OWN_IMAGE}:1", "someone/web:2")),
+    "a preview's, to a public registry": ("", release(f"{OWN_IMAGE}:1", "someone/web:2", tags=PREVIEW)),
+    "from a public registry": ("", release("nginx:1", f"{OWN_IMAGE}:1")),
+    "a public image is upgraded": ("", release("nginx:1", "nginx:2")),
+    "to another account's registry": ("exposure.foreign-image missing", edit(
+        "lambda_function", "image_uri", f"{OWN_IMAGE}:1", f"{OWN_IMAGE}:1".replace(ACCOUNT, "999988887777"))),
+    "an image under a mask": ("intent.masked-setting missing",
+        edit("lambda_function", "image_uri", Secret(f"{OWN_IMAGE}:1"), Secret(f"{OWN_IMAGE}:2"))),
+    "sensitive messages to a URL": ("exposure.shared-outside missing",
+        *subscribe("https", "https://example.net/in", DataClass="pii")),
+    "sensitive messages to a queue": ("", *subscribe("sqs", arn("sqs", "q"), DataClass="pii")),
+    "other messages to a URL": ("", *subscribe("https", "https://example.net/in")),
+    "an endpoint reaches anyone's buckets": ("access.condition-dropped hazard",
+        edit("vpc_endpoint", "policy", endpoint(**OURS), endpoint())),
+    "an endpoint names its buckets instead": ("",
+        edit("vpc_endpoint", "policy", endpoint(**OURS), endpoint("arn:aws:s3:::acme-documents/*"))),
+    "the resource's owner does not pin a service": ("access.confused-deputy hazard",
+        keep("aws_sns_topic.t", TOPIC),
+        create("aws_sns_topic_policy.p", {"arn": TOPIC["arn"], "policy": RELAYED})),
+    "a lock can be bypassed": ("access.destructive-grant hazard", *grant("s3:BypassGovernanceRetention")),
+    "objects can be deleted": ("", *grant("s3:DeleteObject")),
+    "any mail server": ("availability.dns-redirected missing",
+        edit("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx +all"], type="TXT")),
+    "one more mail server": ("",
+        edit("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx a ~all"], type="TXT")),
+})
+def test_what_comes_in_and_goes_out(expected, changes):
+    assert stops(*changes) == expected
+# fmt: on
+
+
+def archive(days, storage_class="DEEP_ARCHIVE", name="acme-documents", prefix=""):
+    move = {"days": days, "storage_class": storage_class}
+    rule = {"status": "Enabled", "filter": [{"prefix": prefix}], "transition": [move]}
+    lifecycle = create("aws_s3_bucket_lifecycle_configuration.l", {"bucket": name, "rule": [rule]})
+    return keep("aws_s3_bucket.b", bucket(name)), lifecycle
+
+
+def resize(old, new):
+    return update("aws_db_instance.d", database(instance_class=old), {"instance_class": new})
+
+
+def in_subnets(*names):
+    return [{"subnet_ids": list(names)}]
+
+
+BY_DATE, BY_USER = {"name": "by-date"}, {"name": "by-user"}
+
+
+# fmt: off
+@cases({
+    "everything is archived at once": ("recovery.objects-archived missing", *archive(0)),
+    "after a quarter": ("", *archive(90)),
+    "to a class that can be read at once": ("", *archive(0, "GLACIER_IR")),
+    "one folder": ("", *archive(0, prefix="closed/")),
+    "backups": ("", *archive(0, name="acme-backups")),
+    "an eighth of the memory": ("availability.capacity-cut missing", resize("db.r6g.large", "db.t3.small")),
+    "a quarter of the memory": ("", resize("db.m6g.large", "db.t3.small")),
+    "a function leaves its VPC": ("availability.traffic-blocked missing",
+        edit("lambda_function", "vpc_config", in_subnets("subnet-a"), [])),
+    "a function changes subnets": ("",
+        edit("lambda_function", "vpc_config", in_subnets("subnet-a"), in_subnets("subnet-b"))),
+    "an index is dropped": ("data.shrunk missing",
+        edit("dynamodb_table", "global_secondary_index", [BY_DATE, BY_USER], [BY_DATE])),
+    "an index is added": ("",
+        edit("dynamodb_table", "global_secondary_index", [BY_DATE], [BY_DATE, BY_USER])),
+})
+def test_what_falls_out_of_reach(expected, changes):
+    assert stops(*changes) == expected
+# fmt: on
