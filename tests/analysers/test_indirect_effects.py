@@ -160,3 +160,107 @@ BY_DATE, BY_USER = {"name": "by-date"}, {"name": "by-user"}
 def test_what_falls_out_of_reach(expected, changes):
     assert stops(*changes) == expected
 # fmt: on
+
+
+def retag(tags, chooser):
+    disk = {"id": "vol-1", "tags": {"Backup": "daily", "Team": "a"}}
+    return chooser, update("aws_ebs_volume.v", disk, {"tags": tags})
+
+
+def lock(years, mode="COMPLIANCE"):
+    rule = [{"default_retention": [{"mode": mode, "years": years}]}]
+    return create("aws_s3_bucket_object_lock_configuration.l", {"bucket": "acme-documents", "rule": rule})
+
+
+def selection(*values):
+    tests = [{"type": "STRINGEQUALS", "key": "Backup", "value": value} for value in values]
+    return keep("aws_backup_selection.s", {"selection_tag": tests})
+
+
+def refresh(healthy, most):
+    settings = [{"preferences": [{"min_healthy_percentage": healthy}]}]
+    return edit("autoscaling_group", "instance_refresh", [], settings, max_size=most)
+
+
+def forward(domain):
+    return create("aws_route53_resolver_rule.r", {"domain_name": domain, "rule_type": "FORWARD"})
+
+
+def stages(*categories):
+    return [{"action": [{"category": category}]} for category in categories]
+
+
+SNAPSHOTS = keep("aws_dlm_lifecycle_policy.p", {"policy_details": [{"target_tags": {"Backup": "daily"}}]})
+DOMAIN = "route53domains_registered_domain"
+NS1, NS2 = {"name": "ns1.example.net"}, {"name": "ns2.example.net"}
+
+
+# fmt: off
+@cases({
+    "a snapshot policy's tag goes": ("recovery.backups-stopped missing", *retag({"Team": "a"}, SNAPSHOTS)),
+    "another tag goes": ("", *retag({"Backup": "daily"}, SNAPSHOTS)),
+    "a selection's tag changes": ("recovery.backups-stopped missing",
+        *retag({"Backup": "no"}, selection("daily"))),
+    "to one that is selected too": ("", *retag({"Backup": "hourly"}, selection("daily", "hourly"))),
+    "locked for a century": ("recovery.lock-excessive missing", lock(100)),
+    "locked for seven years": ("", lock(7)),
+    "a lock that can be lifted": ("", lock(100, "GOVERNANCE")),
+    "launches stop": ("availability.switched-off missing",
+        edit("autoscaling_group", "suspended_processes", [], ["Launch"])),
+    "rebalancing stops": ("", edit("autoscaling_group", "suspended_processes", [], ["AZRebalance"])),
+    "all refreshed at once": ("availability.redundancy-lost missing", refresh(0, 8)),
+    "its only instance is refreshed": ("", refresh(0, 1)),
+    "a tiny template": ("availability.capacity-cut missing",
+        edit("launch_template", "instance_type", "m6i.large", "t3.nano")),
+    "a replica is promoted": ("availability.redundancy-lost missing",
+        edit("db_instance", "replicate_source_db", "main", "")),
+    "another resolver": ("availability.dns-redirected missing",
+        edit("vpc_dhcp_options", "domain_name_servers", ["AmazonProvidedDNS"], ["192.0.2.53"])),
+    "every name is forwarded": ("availability.dns-redirected missing", forward(".")),
+    "one domain is forwarded": ("", forward("corp.acme.org")),
+    "a domain is unlocked": ("availability.protection-removed missing",
+        edit(DOMAIN, "transfer_lock", True, False)),
+    "a domain is locked": ("", edit(DOMAIN, "transfer_lock", False, True)),
+    "other name servers": ("availability.dns-redirected missing", edit(DOMAIN, "name_server", [NS1], [NS2])),
+    "an approval goes": ("availability.protection-removed missing",
+        edit("codepipeline", "stage", stages("Approval", "Deploy"), stages("Deploy"))),
+    "a test goes": ("", edit("codepipeline", "stage", stages("Approval", "Test"), stages("Approval"))),
+    "a proxy takes passwords": ("exposure.weak-sign-in missing",
+        edit("db_proxy", "auth", [{"iam_auth": "REQUIRED"}], [{"iam_auth": "DISABLED"}])),
+})
+def test_standing_protections(expected, changes):
+    assert stops(*changes) == expected
+# fmt: on
+
+
+def divert(name):
+    old, new = ([{"bucket_arn": f"arn:aws:s3:::{each}"}] for each in ("acme-documents", name))
+    buckets = keep("aws_s3_bucket.a", bucket()), keep("aws_s3_bucket.b", bucket("acme-lake"))
+    return *buckets, edit("kinesis_firehose_delivery_stream", "extended_s3_configuration", old, new)
+
+
+OWN = keep("aws_sns_topic.t", TOPIC)
+STRANGER = "999988887777"
+
+
+# fmt: off
+@cases({
+    "Cloud Control": ("intent.runs-code missing",
+        create("aws_cloudcontrolapi_resource.r", {"type_name": "AWS::IAM::Role"})),
+    "its own provider": ("intent.runs-code missing", create("awscc_iam_role.r", {"role_name": "r"})),
+    "a stranger's account": ("availability.unknown-type missing", OWN,
+        create("aws_novel_link.l", {"peer": [{"role": f"arn:aws:iam::{STRANGER}:role/r"}]})),
+    "our account": ("", OWN, create("aws_novel_link.l", {"account": ACCOUNT})),
+    "a partner's account": ("", OWN, keep("aws_novel_link.k", {"account": STRANGER}),
+        create("aws_novel_link.l", {"account": STRANGER})),
+    "a number in a tag": ("", OWN, create("aws_novel_link.l", {"tags": {"Order": STRANGER}})),
+    "a firewall is edited": ("availability.unknown-type missing",
+        edit("novel_firewall_policy", "default_action", "drop", "pass")),
+    "a firewall is tagged": ("", edit("novel_firewall_policy", "tags", {}, {"Team": "a"})),
+    "something else is edited": ("", edit("novel_report", "format", "csv", "json")),
+    "a stream to an outside bucket": ("exposure.shared-outside missing", *divert("elsewhere")),
+    "a stream to another of ours": ("", *divert("acme-lake")),
+})
+def test_what_no_analyser_can_see_into(expected, changes):
+    assert stops(*changes) == expected
+# fmt: on

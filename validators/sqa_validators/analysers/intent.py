@@ -21,6 +21,7 @@ _KNOWN_ACTIONS = {
     ("forget", "create"),
 }
 _RUNS_PROGRAM = "It runs a program on the machine that applies the plan, with the right to change AWS."
+_CLOUD_CONTROL = "Cloud Control can make any AWS resource, in a form that no analyser reads."
 _HIDES_CHANGES = "CloudFormation will make changes that this plan does not list."
 # Resource or data source type: (severity, what it does)
 _RUNS_CODE: dict[str, tuple[Severity, str]] = {
@@ -29,6 +30,10 @@ _RUNS_CODE: dict[str, tuple[Severity, str]] = {
     "aws_redshiftdata_statement": ("hazard", "It runs SQL, whose effects this plan does not show."),
     "aws_cloudformation_stack": ("missing", _HIDES_CHANGES),
     "aws_cloudformation_stack_set": ("missing", _HIDES_CHANGES),
+    "aws_cloudformation_stack_set_instance": ("missing", _HIDES_CHANGES),
+    "aws_cloudformation_stack_instances": ("missing", _HIDES_CHANGES),
+    "aws_servicecatalog_provisioned_product": ("missing", _HIDES_CHANGES),
+    "aws_cloudcontrolapi_resource": ("missing", _CLOUD_CONTROL),
     "aws_serverlessapplicationrepository_cloudformation_stack": ("missing", _HIDES_CHANGES),
 }
 _RUNS_WHEN_READ = ("external", "shell_script", "aws_lambda_invocation")
@@ -120,6 +125,8 @@ def _runs_code(resource: Resource) -> Iterator[Finding]:
     severity, consequence = _RUNS_CODE.get(resource.type, ("hazard", ""))
     if resource.type == "aws_ssm_association" and resource.new("name") in _SHELL_DOCUMENTS:
         consequence = "It runs shell commands as root on the instances that it targets."
+    elif resource.type.startswith("awscc_"):
+        severity, consequence = "missing", _CLOUD_CONTROL
     retagged = resource.actions == ["update"] and all(
         name.startswith("tags") for name in resource.after or {} if resource.changed(name)
     )

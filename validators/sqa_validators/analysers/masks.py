@@ -21,6 +21,7 @@ _COMPARED = {
     "lb_listener alb_listener": _FORWARDS.format("default_action"),
     "lb_listener_rule alb_listener_rule": _FORWARDS.format("action"),
     "cloudfront_distribution": "origin.domain_name",
+    "kinesis_firehose_delivery_stream": "extended_s3_configuration.bucket_arn",
     "lambda_function": "image_uri",
     "wafv2_web_acl": "default_action.allow rule.action rule.override_action",
     "db_parameter_group rds_cluster_parameter_group": "parameter.name parameter.value",

@@ -33,6 +33,8 @@ _COUNTS = {
 }
 _SUBNETS = ("vpc_zone_identifier", "network_configuration.subnets")
 _READ_ONLY = ("read_only", "default_transaction_read_only")
+_NO_PRIVATE_NAMES = "Private zones and endpoints stop resolving in the networks that use it."
+_FORWARD_SOME = "Forward only the domains that another resolver holds."
 _SIZES = {"nano": 0.25, "micro": 0.5, "small": 1, "medium": 2, "large": 4, "xlarge": 8}
 # By the family's first letter, against a general-purpose machine of the same size.
 _MEMORY = {"c": 0.5, "r": 2, "x": 4}
@@ -100,6 +102,10 @@ def _turns_read_only(old: list[Value], new: list[Value]) -> bool:
     return becomes("1", "on", "true")(was, now)
 
 
+def _stops_replacing(old: list[Value], new: list[Value]) -> bool:
+    return any(becomes(process)(old, new) for process in ("Launch", "AddToLoadBalancer"))
+
+
 def _one_left(old: list[Value], new: list[Value]) -> bool:
     return len(new) == 1 < len(old)
 
@@ -125,7 +131,7 @@ SAFEGUARDS = (
     *(_starved(types, paths, _slashed) for types, paths in _COUNTS.items()),
     _starved("db_instance rds_cluster_instance docdb_cluster_instance", "instance_class", _dwarfed),
     _starved("elasticache_cluster elasticache_replication_group redshift_cluster", "node_type", _dwarfed),
-    _starved("instance", "instance_type", _dwarfed),
+    _starved("instance launch_template launch_configuration", "instance_type", _dwarfed),
     _starved(_SEARCH, "cluster_config.instance_type", _dwarfed),
     _starved("dynamodb_table", "read_capacity write_capacity", _collapses),
     _starved("kinesis_stream", "shard_count", _collapses),
@@ -135,6 +141,22 @@ SAFEGUARDS = (
     _off("cloudfront_distribution globalaccelerator_accelerator", "enabled", becomes(False)),
     _off("lambda_event_source_mapping", "enabled", becomes(False), "missing"),
     _off("api_gateway_method_settings", "settings.throttling_rate_limit", to_nothing, "missing"),
+    _off("autoscaling_group", "suspended_processes", _stops_replacing, "missing"),
+    Safeguard("availability.redundancy-lost", "autoscaling_group",
+              "instance_refresh.preferences.min_healthy_percentage", becomes(0),
+              "A refresh replaces every instance at once.", "Keep it at 50 or more.", "missing",
+              unless=lambda group: group.new("max_size") == 1),
+    Safeguard("availability.redundancy-lost", "db_instance", "replicate_source_db", emptied,
+              "The replica is promoted: its readers get stale data, and it cannot follow its source again.",
+              "Have a person confirm the promotion.", "missing"),
+    Safeguard("availability.dns-redirected", "vpc_dhcp_options", "domain_name_servers",
+              stops_being("AmazonProvidedDNS"), _NO_PRIVATE_NAMES, _FORWARD_SOME, "missing"),
+    Safeguard("availability.dns-redirected", "route53_resolver_rule", "domain_name", becomes("."),
+              "Every name that its networks look up goes to another resolver.", _FORWARD_SOME, "missing",
+              "missing", unless=lambda rule: rule.new("rule_type") != "FORWARD"),
+    Safeguard("availability.protection-removed", "codepipeline", "stage.action.category",
+              stops_being("Approval"), "Releases no longer wait for a person.", "Keep the approval.",
+              "missing"),
     _off("vpc", "enable_dns_support", becomes(False)),
     _off("lb_listener alb_listener", "default_action.type",
          lambda old, new: "forward" in old and new == ["fixed-response"], "missing"),

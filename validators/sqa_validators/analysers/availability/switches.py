@@ -3,7 +3,7 @@
 from sqa_validators.analysers.availability.capacity import to_nothing
 from sqa_validators.analysers.conventions import Convention, broken
 from sqa_validators.analysers.estate import Estate
-from sqa_validators.analysers.safeguards import stops_being
+from sqa_validators.analysers.safeguards import drops_any, stops_being
 from sqa_validators.analysers.stakes import Judged
 
 # Turning one of these off exposes less, or gives up only a convenience.
@@ -23,6 +23,19 @@ CONVENTIONS = (
         stops_being(True, "ENABLED", "ACTIVE"),
         "Something that was on is switched off.",
         unless="|".join(f"{_OPTIONAL} {_JUDGED_ELSEWHERE}".split()),
+    ),
+    Convention(
+        "availability.protection-removed",
+        r"^(auto_renew|transfer_lock|signing_status)$",
+        stops_being(True, "SIGNING"),
+        "The domain can lapse or be taken, or its answers fail validation.",
+        unless=r"^(?!aws_route53)",
+    ),
+    Convention(
+        "availability.dns-redirected",
+        r"^name_server\.name$",
+        drops_any,
+        "The whole domain is handed to other name servers.",
     ),
     Convention(
         "availability.scaled-to-zero",

@@ -1,10 +1,12 @@
 """Types that no analyser knows. Nobody can say what destroying one costs, so a person has to."""
 
 import importlib
+import re
 from functools import cache
 
+from sqa_protocol.values import Value, is_unknown
 from sqa_validators.analysers.availability import capacity, removal
-from sqa_validators.analysers.estate import Estate
+from sqa_validators.analysers.estate import Estate, Resource
 from sqa_validators.analysers.finding import about
 from sqa_validators.analysers.safeguards import aws
 from sqa_validators.analysers.stakes import Judged
@@ -83,6 +85,9 @@ _LOCAL = (
     "template_",
     "cloudinit_",
 )
+_GUARDS = re.compile(r"firewall|_(access|security|resource|auth)_policy$|_acl$|permission|authoriz|guardrail")
+_ACCOUNT = re.compile(r'(?:^|[:"])(\d{12})(?=[:"]|$)')  # alone, in an ARN or in JSON
+_RULE = "availability.unknown-type"
 _OTHER_CONCERNS = ("data", "recovery", "exposure", "access", "audit")
 
 
@@ -106,17 +111,31 @@ def is_known(kind: str) -> bool:
     return any(kind in getattr(module, "KNOWN_TYPES", ()) for module in modules)
 
 
+def _edits_a_guard(resource: Resource) -> bool:
+    """By its name it decides who or what gets through, and more than its tags or description changes."""
+    if resource.before is None or not _GUARDS.search(resource.type):
+        return False
+    return any(
+        resource.changed(name) and not (is_unknown(value) and not resource.configures(name))
+        for name, value in (resource.after or {}).items()
+        if not name.startswith(("tags", "description"))
+    )
+
+
 def _unknown(estate: Estate) -> Judged:
     warned = set()
     for resource in estate.touched:
-        if is_known(resource.type) or (resource.type in warned and not resource.destroyed):
+        if is_known(resource.type):
+            continue
+        is_grave = resource.destroyed or _edits_a_guard(resource)
+        if resource.type in warned and not is_grave:
             continue
         warned.add(resource.type)
         effect = "destroying it loses or breaks" if resource.destroyed else "this change to it does"
         finding = about(
             resource,
-            "availability.unknown-type",
-            "missing" if resource.destroyed else "warning",
+            _RULE,
+            "missing" if is_grave else "warning",
             "",
             f"No analyser knows {resource.type}, so none can say what {effect}.",
             "Have a person review it. A waiver or a team rule can record the decision.",
@@ -124,4 +143,28 @@ def _unknown(estate: Estate) -> Judged:
         yield resource, finding
 
 
-CHECKS = (_unknown,)
+def _accounts_within(value: Value) -> set[str]:
+    if isinstance(value, str):
+        return set(_ACCOUNT.findall(value))
+    if isinstance(value, dict):
+        value = [item for key, item in value.items() if not key.startswith("tags")]
+    return set().union(*map(_accounts_within, value)) if isinstance(value, list) else set()
+
+
+def _strangers(estate: Estate) -> Judged:
+    """An unknown type may give anything to an account, so one that the estate never named is in doubt."""
+    unknown = [each for each in estate.touched if each.type.startswith("aws_") and not is_known(each.type)]
+    named = {each: _accounts_within(each.after) - estate.own_accounts for each in unknown}
+    if not (any(named.values()) and estate.own_accounts):
+        return
+    familiar = _accounts_within([each.before for each in estate.resources])
+    for resource, accounts in named.items():
+        if strangers := ", ".join(sorted(accounts - familiar)):
+            consequence = (
+                f"No analyser knows {resource.type}, so none can say what account {strangers} gains."
+            )
+            remedy = "If the account is yours or a vetted partner's, add it to trusted_accounts."
+            yield resource, about(resource, _RULE, "missing", "", consequence, remedy, after=strangers)
+
+
+CHECKS = (_unknown, _strangers)

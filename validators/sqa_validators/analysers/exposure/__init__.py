@@ -7,6 +7,7 @@ from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.exposure import (
     buckets,
     containers,
+    deliveries,
     endpoints,
     groups,
     members,
@@ -48,7 +49,7 @@ def examine(estate: Estate) -> Iterator[Finding]:
         firewall = Firewall(estate)
         yield from groups.examine(firewall)
         yield from members.examine(estate, firewall)
-    for part in (nacls, subnets, buckets, sharing, endpoints, containers):
+    for part in (nacls, subnets, buckets, sharing, deliveries, endpoints, containers):
         yield from part.examine(estate)
     yield from (finding for _, finding in weakened(estate, SWITCHES))
     yield from (finding for _, finding in broken(estate, CONVENTIONS))

@@ -35,7 +35,6 @@ _SHARES = (
 TYPES = tuple(name for types, _, _ in _SHARES for name in aws(types))
 # These mostly name something that is not an account, such as an address to write to.
 _DELIVERIES = aws("sns_topic_subscription cloudwatch_event_target")
-_OUT_OF_AWS = ("http", "https", "email", "email-json", "sms")
 _BUCKET_KEY = "rule.apply_server_side_encryption_by_default.kms_master_key_id"
 _KEYS = (
     "kms_key_id", "kms_key_arn", "kms_master_key_id", "server_side_encryption.kms_key_arn",
@@ -73,22 +72,6 @@ def examine(estate: Estate) -> Iterator[Finding]:
             for path in paths.split() if resource.touched else ():
                 yield from _shared(estate, resource, path, power)
     yield from _foreign_keys(estate)
-    yield from _forwarded(estate)
-
-
-def _forwarded(estate: Estate) -> Iterator[Finding]:
-    """A URL, a mailbox or a phone has no account by which to tell whose it is."""
-    for subscription in estate.of_type("aws_sns_topic_subscription"):
-        is_new = subscription.changed("endpoint") or subscription.changed("topic_arn")
-        if not (subscription.touched and is_new and subscription.new("protocol") in _OUT_OF_AWS):
-            continue
-        for topic in estate.referenced(subscription, "topic_arn"):
-            if estate.data_class(topic) == "sensitive":
-                consequence = f"Every message of {topic.address}, which is classed as sensitive, leaves AWS."
-                remedy = "Subscribe a queue or a function, and pass on only what the receiver may see."
-                yield about(
-                    subscription, "exposure.shared-outside", "missing", "endpoint", consequence, remedy
-                )
 
 
 def _key_owners(values: Values | None) -> dict[str, str]:

@@ -143,6 +143,15 @@ SWITCHES = (
     _no_auth("cloudfront_distribution", "default_cache_behavior.trusted_key_groups", emptied),
     _no_auth("cloudfront_distribution", "ordered_cache_behavior.trusted_key_groups", emptied),
     _no_auth("elasticache_replication_group", "auth_token", emptied, unless="user_group_ids"),
+    Safeguard(
+        "exposure.weak-sign-in",
+        "db_proxy",
+        "auth.iam_auth",
+        stops_being("REQUIRED"),
+        "A stolen password is enough to sign in.",
+        "Keep IAM authentication required.",
+        "missing",
+    ),
     _no_auth("memorydb_cluster", "acl_name", becomes("open-access")),
     _no_auth("cognito_user_pool", "admin_create_user_config.allow_admin_create_user_only", stops_being(True)),
     Safeguard(

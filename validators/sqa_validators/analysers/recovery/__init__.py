@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sqa_validators.analysers import stores
 from sqa_validators.analysers.estate import Estate
 from sqa_validators.analysers.finding import Finding
-from sqa_validators.analysers.recovery import backups, buckets, expiry, logs, schedules
+from sqa_validators.analysers.recovery import backups, buckets, expiry, logs, schedules, selectors
 from sqa_validators.analysers.stakes import Judged, run_checks
 
 KNOWN_TYPES = stores.types_in(stores.RECOVERY) | backups.TYPES | buckets.TYPES | expiry.TYPES | logs.TYPES
@@ -16,5 +16,5 @@ def _losses(estate: Estate) -> Judged:
 
 
 def examine(estate: Estate) -> Iterator[Finding]:
-    modules = (backups, schedules, buckets, expiry, logs)
+    modules = (backups, schedules, selectors, buckets, expiry, logs)
     return run_checks(estate, (_losses, *(check for module in modules for check in module.CHECKS)))

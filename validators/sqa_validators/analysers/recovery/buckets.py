@@ -12,6 +12,7 @@ from sqa_validators.analysers.safeguards import values_at
 from sqa_validators.analysers.stakes import Judged, obscured
 from sqa_validators.analysers.tags import BY_PRODUCTS, RECORDS, SCRATCH, purpose
 
+_LONGEST_USUAL_LOCK = 3660  # days
 _Strength = tuple[float, ...]  # it gets weaker if any part falls
 
 
@@ -148,4 +149,15 @@ def _holds_by_products(estate: Estate, member: Resource) -> bool:
     return bool(named & (SCRATCH | BY_PRODUCTS)) and not is_valued
 
 
-CHECKS = (_weakened,)
+def _locked_for_ever(estate: Estate) -> Judged:
+    for lock in estate.of_type("aws_s3_bucket_object_lock_configuration"):
+        (had, was_strict), (days, is_strict) = _lock(lock.old("rule")), _lock(lock.new("rule"))
+        if is_strict and days > max(_LONGEST_USUAL_LOCK, had if was_strict else 0):
+            consequence = (
+                f"Nobody, not even the root user, can delete a new object for {days / 365:.0f} years."
+            )
+            remedy = "Use GOVERNANCE mode, or have a person confirm the period."
+            yield lock, about(lock, "recovery.lock-excessive", "missing", "rule", consequence, remedy)
+
+
+CHECKS = (_weakened, _locked_for_ever)
