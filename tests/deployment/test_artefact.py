@@ -79,12 +79,12 @@ def test_a_plan_is_voted_on_and_applied_by_the_artefact_alone(
         practice.gate = GateClient(url, practice.name, stack.proposer)
         ballot = practice.vote(practice.plan(), "Create the assets bucket")
         receipt = submit(practice.gate, ballot.approval)
+        # Read while it runs: the runtime client may print a traceback when its Runtime API goes away.
+        lines = (tmp_path / "gate.log").read_text().splitlines()
     assert receipt.entry.event.kind == "applied", receipt.log
     assert runner.durations
     stack.admin.client("s3").head_bucket(Bucket=f"{practice.name}-packaged")
-    lines = (tmp_path / "gate.log").read_text().splitlines()
-    # The runtime client may complain when the test's Runtime API goes away.
-    logged = [json.loads(line) for line in lines if "LAMBDA_RUNTIME" not in line]
+    logged = [json.loads(line) for line in lines]
     (metric,) = [line for line in logged if "Applied" in line]
     assert metric["_aws"]["CloudWatchMetrics"][0]["Dimensions"] == [["Deployment"]]
 
