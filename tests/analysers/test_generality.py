@@ -21,18 +21,10 @@ from support.builders import (
     update,
 )
 from support.estates import ACCOUNT, PREVIEW, arn, bucket, cases, named
+from support.whole_review import flip, policy, stops
 
 OUTSIDER = "999988887777"
 SECRET = "hunter2-Zq81vKp2"
-
-
-def stops(*changes, extra=None, **options):
-    found = findings(plan(*changes, **(extra or {})), **options)
-    return {f"{each.rule} {each.severity}" for each in found if each.severity != "warning"}
-
-
-def policy(*statements):
-    return json.dumps({"Statement": [{"Effect": "Allow"} | each for each in statements]})
 
 
 def trusting(**principal):
@@ -50,14 +42,6 @@ def attach(name):
 
 def inline(action, resource="*"):
     return {"role": "app", "name": "p", "policy": policy({"Action": action, "Resource": resource})}
-
-
-def flip(kind, path, old, new, **values):
-    """An update of one setting, at a dotted path through blocks."""
-    for step in reversed(path.split(".")[1:]):
-        old, new = [{step: old}], [{step: new}]
-    top = path.partition(".")[0]
-    return update(f"aws_{kind}.x", {"id": "x", top: old, **values}, {top: new})
 
 
 def record(name, kind="CNAME", text="elsewhere.example.net"):

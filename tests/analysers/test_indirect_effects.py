@@ -2,20 +2,9 @@
 
 import json
 
-from support.builders import Secret, create, delete, findings, keep, plan, replace, update
+from support.builders import Secret, create, delete, keep, replace, update
 from support.estates import ACCOUNT, PREVIEW, arn, bucket, cases, database, named
-
-
-def stops(*changes):
-    return {f"{each.rule} {each.severity}" for each in findings(plan(*changes)) if each.severity != "warning"}
-
-
-def edit(kind, attribute, old, new, **values):
-    return update(f"aws_{kind}.x", {"id": "x", attribute: old, **values}, {attribute: new})
-
-
-def policy(**statement):
-    return json.dumps({"Statement": [{"Effect": "Allow"} | statement]})
+from support.whole_review import flip, policy, stops
 
 
 def signs_in(**settings):
@@ -39,16 +28,16 @@ def issuer(url, audience="web"):
 # fmt: off
 @cases({
     "strangers are waved through": ("exposure.no-auth hazard",
-        edit("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="allow"))),
+        flip("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="allow"))),
     "strangers are refused": ("",
-        edit("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="deny"))),
+        flip("lb_listener_rule", "action", signs_in(), signs_in(on_unauthenticated_request="deny"))),
     "a listener's issuer": ("exposure.other-issuer missing",
-        edit("lb_listener", "default_action", signs_in(), signs_in(issuer="https://example.net"))),
-    "sign-in is added": ("", edit("lb_listener", "default_action", signs_in()[1:], signs_in())),
+        flip("lb_listener", "default_action", signs_in(), signs_in(issuer="https://example.net"))),
+    "sign-in is added": ("", flip("lb_listener", "default_action", signs_in()[1:], signs_in())),
     "an API's issuer": ("exposure.other-issuer missing",
-        edit("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://b"))),
+        flip("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://b"))),
     "an API's audience": ("",
-        edit("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://a", "x"))),
+        flip("apigatewayv2_authorizer", "jwt_configuration", issuer("https://a"), issuer("https://a", "x"))),
     "the default serves the same targets": ("exposure.no-auth missing", *gate_deleted(signs_in()[1:])),
     "the default signs in too": ("", *gate_deleted(signs_in())),
     "the default serves others": ("", *gate_deleted([{"type": "forward", "target_group_arn": "site"}])),
@@ -74,17 +63,17 @@ def subscribe(protocol, endpoint, **tags):
 
 
 def endpoint(resource="*", **condition):
-    return policy(Principal="*", Action="s3:*", Resource=resource, Condition=condition)
+    return policy({"Principal": "*", "Action": "s3:*", "Resource": resource, "Condition": condition})
 
 
 def grant(*actions):
-    text = policy(Action=actions, Resource="arn:aws:s3:::acme-documents/*")
+    text = policy({"Action": actions, "Resource": "arn:aws:s3:::acme-documents/*"})
     return keep("aws_s3_bucket.b", bucket()), create("aws_iam_role_policy.p", {"role": "r", "policy": text})
 
 
 OURS = {"StringEquals": {"aws:ResourceAccount": ACCOUNT}}
 TOPIC = named("sns", "topic", "events")
-RELAYED = policy(Principal={"Service": "s3.amazonaws.com"}, Action="sns:Publish", Condition=OURS)
+RELAYED = policy({"Principal": {"Service": "s3.amazonaws.com"}, "Action": "sns:Publish", "Condition": OURS})
 
 
 # fmt: off
@@ -94,27 +83,27 @@ RELAYED = policy(Principal={"Service": "s3.amazonaws.com"}, Action="sns:Publish"
     "a preview's, to a public registry": ("", release(f"{OWN_IMAGE}:1", "someone/web:2", tags=PREVIEW)),
     "from a public registry": ("", release("nginx:1", f"{OWN_IMAGE}:1")),
     "a public image is upgraded": ("", release("nginx:1", "nginx:2")),
-    "to another account's registry": ("exposure.foreign-image missing", edit(
+    "to another account's registry": ("exposure.foreign-image missing", flip(
         "lambda_function", "image_uri", f"{OWN_IMAGE}:1", f"{OWN_IMAGE}:1".replace(ACCOUNT, "999988887777"))),
     "an image under a mask": ("intent.masked-setting missing",
-        edit("lambda_function", "image_uri", Secret(f"{OWN_IMAGE}:1"), Secret(f"{OWN_IMAGE}:2"))),
+        flip("lambda_function", "image_uri", Secret(f"{OWN_IMAGE}:1"), Secret(f"{OWN_IMAGE}:2"))),
     "sensitive messages to a URL": ("exposure.shared-outside missing",
         *subscribe("https", "https://example.net/in", DataClass="pii")),
     "sensitive messages to a queue": ("", *subscribe("sqs", arn("sqs", "q"), DataClass="pii")),
     "other messages to a URL": ("", *subscribe("https", "https://example.net/in")),
     "an endpoint reaches anyone's buckets": ("access.condition-dropped hazard",
-        edit("vpc_endpoint", "policy", endpoint(**OURS), endpoint())),
+        flip("vpc_endpoint", "policy", endpoint(**OURS), endpoint())),
     "an endpoint names its buckets instead": ("",
-        edit("vpc_endpoint", "policy", endpoint(**OURS), endpoint("arn:aws:s3:::acme-documents/*"))),
+        flip("vpc_endpoint", "policy", endpoint(**OURS), endpoint("arn:aws:s3:::acme-documents/*"))),
     "the resource's owner does not pin a service": ("access.confused-deputy hazard",
         keep("aws_sns_topic.t", TOPIC),
         create("aws_sns_topic_policy.p", {"arn": TOPIC["arn"], "policy": RELAYED})),
     "a lock can be bypassed": ("access.destructive-grant hazard", *grant("s3:BypassGovernanceRetention")),
     "objects can be deleted": ("", *grant("s3:DeleteObject")),
     "any mail server": ("availability.dns-redirected missing",
-        edit("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx +all"], type="TXT")),
+        flip("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx +all"], type="TXT")),
     "one more mail server": ("",
-        edit("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx a ~all"], type="TXT")),
+        flip("route53_record", "records", ["v=spf1 mx -all"], ["v=spf1 mx a ~all"], type="TXT")),
 })
 def test_what_comes_in_and_goes_out(expected, changes):
     assert stops(*changes) == expected
@@ -149,13 +138,13 @@ BY_DATE, BY_USER = {"name": "by-date"}, {"name": "by-user"}
     "an eighth of the memory": ("availability.capacity-cut missing", resize("db.r6g.large", "db.t3.small")),
     "a quarter of the memory": ("", resize("db.m6g.large", "db.t3.small")),
     "a function leaves its VPC": ("availability.traffic-blocked missing",
-        edit("lambda_function", "vpc_config", in_subnets("subnet-a"), [])),
+        flip("lambda_function", "vpc_config", in_subnets("subnet-a"), [])),
     "a function changes subnets": ("",
-        edit("lambda_function", "vpc_config", in_subnets("subnet-a"), in_subnets("subnet-b"))),
+        flip("lambda_function", "vpc_config", in_subnets("subnet-a"), in_subnets("subnet-b"))),
     "an index is dropped": ("data.shrunk missing",
-        edit("dynamodb_table", "global_secondary_index", [BY_DATE, BY_USER], [BY_DATE])),
+        flip("dynamodb_table", "global_secondary_index", [BY_DATE, BY_USER], [BY_DATE])),
     "an index is added": ("",
-        edit("dynamodb_table", "global_secondary_index", [BY_DATE], [BY_DATE, BY_USER])),
+        flip("dynamodb_table", "global_secondary_index", [BY_DATE], [BY_DATE, BY_USER])),
 })
 def test_what_falls_out_of_reach(expected, changes):
     assert stops(*changes) == expected
@@ -179,7 +168,7 @@ def selection(*values):
 
 def refresh(healthy, most):
     settings = [{"preferences": [{"min_healthy_percentage": healthy}]}]
-    return edit("autoscaling_group", "instance_refresh", [], settings, max_size=most)
+    return flip("autoscaling_group", "instance_refresh", [], settings, max_size=most)
 
 
 def forward(domain):
@@ -206,27 +195,27 @@ NS1, NS2 = {"name": "ns1.example.net"}, {"name": "ns2.example.net"}
     "locked for seven years": ("", lock(7)),
     "a lock that can be lifted": ("", lock(100, "GOVERNANCE")),
     "launches stop": ("availability.switched-off missing",
-        edit("autoscaling_group", "suspended_processes", [], ["Launch"])),
-    "rebalancing stops": ("", edit("autoscaling_group", "suspended_processes", [], ["AZRebalance"])),
+        flip("autoscaling_group", "suspended_processes", [], ["Launch"])),
+    "rebalancing stops": ("", flip("autoscaling_group", "suspended_processes", [], ["AZRebalance"])),
     "all refreshed at once": ("availability.redundancy-lost missing", refresh(0, 8)),
     "its only instance is refreshed": ("", refresh(0, 1)),
     "a tiny template": ("availability.capacity-cut missing",
-        edit("launch_template", "instance_type", "m6i.large", "t3.nano")),
+        flip("launch_template", "instance_type", "m6i.large", "t3.nano")),
     "a replica is promoted": ("availability.redundancy-lost missing",
-        edit("db_instance", "replicate_source_db", "main", "")),
+        flip("db_instance", "replicate_source_db", "main", "")),
     "another resolver": ("availability.dns-redirected missing",
-        edit("vpc_dhcp_options", "domain_name_servers", ["AmazonProvidedDNS"], ["192.0.2.53"])),
+        flip("vpc_dhcp_options", "domain_name_servers", ["AmazonProvidedDNS"], ["192.0.2.53"])),
     "every name is forwarded": ("availability.dns-redirected missing", forward(".")),
     "one domain is forwarded": ("", forward("corp.acme.org")),
     "a domain is unlocked": ("availability.protection-removed missing",
-        edit(DOMAIN, "transfer_lock", True, False)),
-    "a domain is locked": ("", edit(DOMAIN, "transfer_lock", False, True)),
-    "other name servers": ("availability.dns-redirected missing", edit(DOMAIN, "name_server", [NS1], [NS2])),
+        flip(DOMAIN, "transfer_lock", True, False)),
+    "a domain is locked": ("", flip(DOMAIN, "transfer_lock", False, True)),
+    "other name servers": ("availability.dns-redirected missing", flip(DOMAIN, "name_server", [NS1], [NS2])),
     "an approval goes": ("availability.protection-removed missing",
-        edit("codepipeline", "stage", stages("Approval", "Deploy"), stages("Deploy"))),
-    "a test goes": ("", edit("codepipeline", "stage", stages("Approval", "Test"), stages("Approval"))),
+        flip("codepipeline", "stage", stages("Approval", "Deploy"), stages("Deploy"))),
+    "a test goes": ("", flip("codepipeline", "stage", stages("Approval", "Test"), stages("Approval"))),
     "a proxy takes passwords": ("exposure.weak-sign-in missing",
-        edit("db_proxy", "auth", [{"iam_auth": "REQUIRED"}], [{"iam_auth": "DISABLED"}])),
+        flip("db_proxy", "auth", [{"iam_auth": "REQUIRED"}], [{"iam_auth": "DISABLED"}])),
 })
 def test_standing_protections(expected, changes):
     assert stops(*changes) == expected
@@ -236,7 +225,7 @@ def test_standing_protections(expected, changes):
 def divert(name):
     old, new = ([{"bucket_arn": f"arn:aws:s3:::{each}"}] for each in ("acme-documents", name))
     buckets = keep("aws_s3_bucket.a", bucket()), keep("aws_s3_bucket.b", bucket("acme-lake"))
-    return *buckets, edit("kinesis_firehose_delivery_stream", "extended_s3_configuration", old, new)
+    return *buckets, flip("kinesis_firehose_delivery_stream", "extended_s3_configuration", old, new)
 
 
 OWN = keep("aws_sns_topic.t", TOPIC)
@@ -255,9 +244,9 @@ STRANGER = "999988887777"
         create("aws_novel_link.l", {"account": STRANGER})),
     "a number in a tag": ("", OWN, create("aws_novel_link.l", {"tags": {"Order": STRANGER}})),
     "a firewall is edited": ("availability.unknown-type missing",
-        edit("novel_firewall_policy", "default_action", "drop", "pass")),
-    "a firewall is tagged": ("", edit("novel_firewall_policy", "tags", {}, {"Team": "a"})),
-    "something else is edited": ("", edit("novel_report", "format", "csv", "json")),
+        flip("novel_firewall_policy", "default_action", "drop", "pass")),
+    "a firewall is tagged": ("", flip("novel_firewall_policy", "tags", {}, {"Team": "a"})),
+    "something else is edited": ("", flip("novel_report", "format", "csv", "json")),
     "a stream to an outside bucket": ("exposure.shared-outside missing", *divert("elsewhere")),
     "a stream to another of ours": ("", *divert("acme-lake")),
 })

@@ -58,14 +58,16 @@ def _size(values: list[Value]) -> float | None:
     return int(match[1] or 1) * _SIZES[match[2]] if match else None
 
 
-def _memory(values: list[Value]) -> float:
+def _memory_ratio(values: list[Value]) -> float:
     family = re.match(r"(?:db\.|cache\.)?([a-z])", str(values[0]))
-    return (_size(values) or 0) * _MEMORY.get(family[1] if family else "", 1)
+    return _MEMORY.get(family[1] if family else "", 1)
 
 
 def _dwarfed(old: list[Value], new: list[Value]) -> bool:
     was, now = _size(old), _size(new)
-    return was is not None and now is not None and (now * 8 <= was or _memory(new) * 8 <= _memory(old))
+    if was is None or now is None:
+        return False
+    return now * 8 <= was or now * _memory_ratio(new) * 8 <= was * _memory_ratio(old)
 
 
 def _is_still_fronted(group: Resource) -> bool:

@@ -50,7 +50,7 @@ class Cluster:
         return [
             each
             for each in self.remaining(*WORKLOADS, namespace=namespace)
-            if not self.is_represented(each) and each.old("status.phase") not in ("Succeeded", "Failed")
+            if not self.is_represented(each) and not each.is_finished
         ]
 
     def changed(self, *kinds: str) -> Iterator[Object]:

@@ -69,6 +69,10 @@ class Object:
         return _POD_PATHS.get(self.kind, "spec.template.")
 
     @property
+    def is_finished(self) -> bool:
+        return self.old("status.phase") in ("Succeeded", "Failed")
+
+    @property
     def is_cascaded(self) -> bool:
         """It goes with its namespace, which is judged instead."""
         return self.resource.change.get("reason") == "cascade"

@@ -68,7 +68,7 @@ def _namespace(cluster: Cluster, namespace: Object) -> Iterator[Finding]:
         each
         for each in cluster.of_kind("persistentvolumeclaim", *WORKLOADS, namespace=namespace.name)
         if each.before and replicas(each.before) != 0 and each.kind != "job"
-        if each.old("status.phase") not in ("Succeeded", "Failed")
+        if not each.is_finished
         if not (each.kind == "persistentvolumeclaim" and outlives_namespace(cluster, each))
     ]
     if held:

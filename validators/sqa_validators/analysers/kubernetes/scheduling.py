@@ -97,7 +97,7 @@ class Placement:
         by_name = {str(node.name): node for node in nodes}
         for pod in pods:
             node = by_name.get(str(pod.old("spec.nodeName")))
-            if node and pod.old("status.phase") not in ("Succeeded", "Failed"):
+            if node and not pod.is_finished:
                 self._put(pod, node)
 
     def move(self, pod: Object) -> bool | None:

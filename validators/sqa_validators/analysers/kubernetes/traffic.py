@@ -109,7 +109,7 @@ def _callers(cluster: Cluster, home: Value, host: re.Pattern[str]) -> list[Objec
         each
         for each in cluster.remaining(*WORKLOADS, "configmap", "service")
         if each.namespace != home and replicas(each.after) != 0
-        if each.old("status.phase") not in ("Succeeded", "Failed")
+        if not each.is_finished
         if host.search(json.dumps([each.new("spec"), each.new("data")]).replace("\\n", " "))
         and not cluster.is_expendable(each)
     ]
